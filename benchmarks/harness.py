@@ -1,0 +1,46 @@
+"""What every benchmark shares: timing, and the figure that it reports."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One measured value, with the bounds that it should lie within."""
+
+    name: str
+    value: float
+    unit: str = "×"
+    at_least: float = -math.inf
+    at_most: float = math.inf
+    detail: str = ""
+
+    @property
+    def met(self) -> bool:
+        return self.at_least <= self.value <= self.at_most
+
+    @property
+    def target(self) -> str:
+        bounds = (("≥", self.at_least), ("≤", self.at_most))
+        return ", ".join(f"{sign} {bound:g}" for sign, bound in bounds if math.isfinite(bound))
+
+
+def best_seconds(*jobs: Callable[[], object], rounds: int = 15) -> list[float]:
+    """Each job's shortest warm run. The jobs take turns, so that they meet the same noise."""
+    best = [math.inf] * len(jobs)
+    for job in jobs:
+        job()
+    for _ in range(rounds):
+        for index, job in enumerate(jobs):
+            start = time.perf_counter()
+            job()
+            best[index] = min(best[index], time.perf_counter() - start)
+    return best
+
+
+def speed_ratio(name: str, ours: float, peer: float, at_least: float) -> Figure:
+    """Our rate over a peer's, both in items a second."""
+    detail = f"{ours / 1e6:.3g} M/s against {peer / 1e6:.3g} M/s"
+    return Figure(name, ours / peer, at_least=at_least, detail=detail)

@@ -1,0 +1,1 @@
+"""Messages and stubs generated from proto/hurstream/v1 by `make proto`."""
