@@ -1,0 +1,97 @@
+"""What the models that count things share."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from hurstream.models.event_sources import ScatteredEvents
+from hurstream.models.jit import Floats
+from hurstream.models.keys import Key
+from hurstream.models.model import SequentialModel
+from hurstream.models.process import MAX_WORK, EventSource, Process, State
+from hurstream.models.rng import Rng, split_rng
+from hurstream.models.spec import Spec
+from hurstream.models.variates import draw_poisson_counts
+
+MAX_SOURCES = 10_000
+MIN_PACKET_BYTES, MAX_PACKET_BYTES = 60, 9000
+
+
+def sources_key(description: str = "The number of independent sources.") -> Key:
+    return Key(description, 1, MAX_SOURCES)
+
+
+class CountModel(SequentialModel):
+    """A model whose samples are whole numbers, and which takes `mean` as its own rate."""
+
+    unit: Annotated[str, Spec.model_fields["unit"].metadata[-1]] = "packets"
+
+    @property
+    def whole(self) -> bool:
+        return True
+
+    def scattered_events(self, size: int | None = None) -> EventSource | None:
+        """The events of a model whose samples are Poisson counts, each of `size` bytes."""
+        sizeless_bytes = self.unit == "bytes" and size is None
+        if sizeless_bytes or self.expected_mean / (size or 1) > MAX_WORK:
+            return None
+        return ScatteredEvents(self.process(), self.seed, size)
+
+
+class ArrivalModel(CountModel):
+    """A model of single arrivals. In bytes, each is a packet of `packet_bytes`."""
+
+    packet_bytes: Annotated[
+        int,
+        Key(
+            "The size of each arrival. Only where the unit is bytes.",
+            MIN_PACKET_BYTES,
+            MAX_PACKET_BYTES,
+        ),
+    ] = 1500
+
+    @property
+    def size(self) -> int | None:
+        return self.packet_bytes if self.unit == "bytes" else None
+
+    @property
+    def natural_rate(self) -> float:
+        """Arrivals per slot when there is no `mean`."""
+        return 10.0
+
+    @property
+    def rate(self) -> float:
+        """Arrivals per slot."""
+        return self.natural_rate if self.mean is None else self.mean / (self.size or 1)
+
+    @property
+    def expected_mean(self) -> float:
+        return self.mean or self.natural_rate * (self.size or 1)
+
+    def why_unused(self, name: str) -> str | None:
+        if name == "packet_bytes" and self.unit != "bytes":
+            return f"the unit is {self.unit}; add unit=bytes"
+        return super().why_unused(name)
+
+
+@dataclass(frozen=True)
+class PoissonCounts:
+    """Poisson counts whose mean in each slot is `base + gain·x`, for x from another process."""
+
+    driver: Process
+    base: float
+    gain: float
+
+    @property
+    def block(self) -> int:
+        return self.driver.block
+
+    def start(self, rng: Rng) -> State:
+        # The counts draw from a generator of their own, so that the two can each run for many
+        # blocks at a time.
+        return {"count_rng": split_rng(rng), **self.driver.start(rng)}
+
+    def fill(self, state: State, out: Floats) -> None:
+        self.driver.fill(state, out)
+        out *= self.gain
+        out += self.base
+        draw_poisson_counts(state["count_rng"], out)

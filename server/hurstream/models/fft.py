@@ -1,0 +1,54 @@
+"""`fft`: fractional Gaussian noise by Fourier transform.
+
+The default is exact circulant embedding. The classic form is Paxson's spectral synthesis (Jeong
+et al. 2007, section 4.1), with the leading term λ^(−2H−1) that its Eq. 20 omits.
+"""
+
+import math
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from hurstream.models.circulant import embed, fast_length, from_amplitudes
+from hurstream.models.correlation import fgn_correlation
+from hurstream.models.jit import Floats, kernel
+from hurstream.models.marginals import GaussianModel
+from hurstream.models.model import FixedLengthModel
+from hurstream.models.rng import Rng
+
+
+class Fft(GaussianModel, FixedLengthModel):
+    """Exact fractional Gaussian noise by circulant embedding."""
+
+    recipe: ClassVar[Literal["differs"]] = "differs"
+    peak_bytes_per_sample: ClassVar[int] = 96
+
+    @property
+    def work(self) -> float:
+        return 10.0
+
+    def synthesize(self, rng: Rng) -> Floats:
+        if not self.classic:
+            return embed(rng, fgn_correlation, self.hurst, self.length)
+        spectrum = np.zeros(fast_length((self.length + 1) // 2) + 1)
+        _fill_paxson_spectrum(self.hurst, spectrum)
+        spectrum /= 2 * spectrum.sum() - spectrum[-1]
+        # An exponential power with a uniform phase, as printed, is a complex normal.
+        return from_amplitudes(rng, np.sqrt(spectrum))
+
+
+@kernel
+def _fill_paxson_spectrum(hurst: float, out: Floats) -> None:
+    """(1 − cos λ)·Σ|2πk + λ|^(−2H−1) up to a factor, by three terms each way and an integral."""
+    power = -2 * hurst - 1
+    for index in range(1, len(out)):
+        frequency = math.pi * index / (len(out) - 1)
+        total = frequency**power
+        for alias in range(1, 5):
+            for distance in (2 * math.pi * alias + frequency, 2 * math.pi * alias - frequency):
+                term = distance**power
+                total += term * (alias <= 3) + term * distance / (8 * hurst * math.pi) * (
+                    alias >= 3
+                )
+        half_sine = math.sin(frequency / 2)
+        out[index] = half_sine * half_sine * total

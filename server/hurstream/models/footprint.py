@@ -1,0 +1,23 @@
+"""What a stream will cost, known before anything is computed."""
+
+from hurstream.models.marginals import GaussianModel
+from hurstream.models.model import FixedLengthModel
+from hurstream.models.process import MAX_BLOCK
+from hurstream.models.registry import parse_model
+from hurstream.models.spec import Spec
+
+_NANOSECONDS_PER_DRAW = 20.0
+_TABLE_BYTES = 64 * 1024
+_BYTES_PER_SOURCE = 96  # its state now and at the start of the block, and scratch space
+
+
+def footprint(spec: Spec) -> tuple[int, float]:
+    """Rough upper estimates of a stream's peak bytes and of its nanoseconds per sample."""
+    model = parse_model(spec)
+    work = model.work + (model.marginal_work if isinstance(model, GaussianModel) else 0.0)
+    peak = _TABLE_BYTES + 8 * len(model.quantiles or ())
+    if isinstance(model, FixedLengthModel):
+        peak += model.peak_bytes_per_sample * model.length
+    else:
+        peak += 8 * MAX_BLOCK + _BYTES_PER_SOURCE * model.state_size
+    return peak, _NANOSECONDS_PER_DRAW * work

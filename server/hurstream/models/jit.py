@@ -1,0 +1,37 @@
+"""How kernels are compiled.
+
+Kernels never allocate, so they need no reference counts, which would cost more than a random
+number. There is no fastmath: reordered sums would differ from one CPU to the next. numpy's array
+`exp`, `log` and `power` differ between CPUs too, so whatever sets samples calls `math` instead.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def _compile(function: _Function, inline: bool) -> _Function:
+    try:
+        compiled = numba.njit(cache=True, forceinline=inline, **_OPTIONS)(function)
+    except RuntimeError:  # There is no writable place for the cache.
+        compiled = numba.njit(forceinline=inline, **_OPTIONS)(function)
+    return cast(_Function, compiled)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function on its first call."""
+    return _compile(function, inline=False)
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a small function on its first call, and into each kernel that calls it."""
+    return _compile(function, inline=True)

@@ -1,0 +1,79 @@
+"""Every model by name, and the parsing of specs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from hurstream.models.fft import Fft
+from hurstream.models.fgn import Fgn
+from hurstream.models.keys import SpecError, shown, suggestion
+from hurstream.models.model import Model
+from hurstream.models.poisson import Poisson
+from hurstream.models.spec import SPEC_VERSION, Spec
+from hurstream.models.srp_fgn import SrpFgn
+
+MODELS: dict[str, type[Model]] = {
+    "fgn": Fgn,
+    "srp-fgn": SrpFgn,
+    "poisson": Poisson,
+    "fft": Fft,
+}
+_DEFAULT_MODEL = "fgn"
+
+
+def parse_spec(spec: Mapping[str, Any] | Spec) -> Spec:
+    """Validate a spec and fill in its defaults, drawing a seed if it has none.
+
+    Raises `SpecError`, which names the key at fault and what it may hold.
+    """
+    return parse_model(spec)
+
+
+def parse_model(spec: Mapping[str, Any] | Spec) -> Model:
+    if isinstance(spec, Model):
+        return spec
+    if not isinstance(spec, Mapping):
+        raise SpecError("spec", f'a spec is a mapping like {{"model": "fgn"}}, not {shown(spec)}')
+    keys = {name: value for name, value in spec.items() if not _is_absent(value)}
+    _check_version(keys.get("version"))
+    name = keys.setdefault("model", _DEFAULT_MODEL)
+    if not isinstance(name, str) or name not in MODELS:
+        raise SpecError("model", f"unknown model {shown(name)}; {suggestion(name, MODELS)}")
+    model = MODELS[name]
+    for key in keys:
+        if key not in model.model_fields:
+            raise _unknown_key(key, name)
+    try:
+        return model.model_validate(keys)
+    except ValidationError as error:
+        first = error.errors()[0]
+        if first["type"] != "missing":
+            raise first["ctx"]["error"] from None
+        field = str(first["loc"][0])
+        limits, kind = model.declared_keys()[field]
+        raise SpecError(field, f"{name} needs {field}, {limits.range_text(kind)}") from None
+
+
+def _is_absent(value: object) -> bool:
+    """JSON's null and protobuf's empty list both mean that a key was not given."""
+    return value is None or (isinstance(value, list | tuple) and not value)
+
+
+def _check_version(version: object) -> None:
+    """A newer spec may have any keys, so this comes before them."""
+    if isinstance(version, int) and version > SPEC_VERSION:
+        raise SpecError(
+            "version",
+            f"this spec has version {shown(version)}, and this Hurstream reads up to version "
+            f"{SPEC_VERSION}; upgrade Hurstream",
+        )
+
+
+def _unknown_key(key: object, name: str) -> SpecError:
+    owners = [other for other, model in MODELS.items() if key in model.model_fields]
+    hint = suggestion(key, filter(MODELS[name].takes, MODELS[name].model_fields))
+    if owners:
+        hint = f"it belongs to {', '.join(owners)}; {hint}"
+    field = key[:64] if isinstance(key, str) else shown(key)
+    return SpecError(field, f"{name} has no key {shown(key)}; {hint}")

@@ -1,0 +1,33 @@
+"""Compiling ahead of time, so that no reader waits for it."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from hurstream.models.events import open_events
+from hurstream.models.registry import MODELS
+from hurstream.models.stream import open_stream
+
+_MARGINALS: tuple[dict[str, Any], ...] = (
+    {"marginal": "lognormal"},
+    {"marginal": "gamma"},
+    {"marginal": "pareto"},
+    {"quantiles": (0.0, 1.0)},
+)
+
+
+def warm_up(models: Iterable[str] | None = None) -> None:
+    """Compile, or load from numba's cache, every kernel that these models' streams can need."""
+    for name in MODELS if models is None else models:
+        for keys in _forms(name):
+            spec = {"model": name, "length": 64, "mean_changes": [{"offset": 0, "mean": 1}], **keys}
+            open_stream(spec).read(64)
+            if events := open_events(spec):
+                events.read(1)
+
+
+def _forms(name: str) -> Iterator[dict[str, Any]]:
+    yield {}
+    if MODELS[name].takes("classic"):
+        yield {"classic": True}
+    if MODELS[name].gaussian:
+        yield from _MARGINALS
