@@ -1,0 +1,33 @@
+"""Arrays as protobuf's packed fields.
+
+Filling a repeated field copies value by value, while a packed field on the wire is only a header
+and the array's own bytes. Serialised messages merge by concatenation, so the two can be joined.
+"""
+
+from typing import Any
+
+import numpy as np
+from google.protobuf.message import Message
+from numpy.typing import NDArray
+
+_LENGTH_DELIMITED = 2
+
+
+def _varint(number: int) -> bytes:
+    encoded = bytearray()
+    while number > 0x7F:
+        encoded.append(number & 0x7F | 0x80)
+        number >>= 7
+    encoded.append(number)
+    return bytes(encoded)
+
+
+def serialize(message: Message, **arrays: NDArray[Any]) -> bytes:
+    """`message` on the wire, with `arrays` as its repeated double or fixed32 fields."""
+    parts: list[bytes | memoryview] = [message.SerializeToString()]
+    for name, array in arrays.items():
+        field = message.DESCRIPTOR.fields_by_name[name]
+        packed = np.ascontiguousarray(array, "<f8" if field.type == field.TYPE_DOUBLE else "<u4")
+        header = _varint(field.number << 3 | _LENGTH_DELIMITED) + _varint(packed.nbytes)
+        parts += (header, packed.data)
+    return b"".join(parts)

@@ -1,0 +1,99 @@
+"""Server streams that can be taken up again where they broke off."""
+
+import time
+from collections.abc import Sequence
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from hurstream._wire.specs import spec_to_dict
+from hurstream.client.requests import build
+from hurstream.client.results import Chunk, PacketChunk, SeriesEstimate, floats, series_estimate
+from hurstream.v1 import monitor_pb2, traffic_pb2
+
+Item_co = TypeVar("Item_co", covariant=True)
+
+
+class Feed(Protocol[Item_co]):
+    def request(self) -> Any:
+        """The request for all that has not arrived yet."""
+
+    def receive(self, response: Any) -> Item_co | None:
+        """Note a response, and return what the user should get for it, if anything."""
+
+
+class _Progress:
+    """Rewrites a request as chunks arrive, so that it always asks for the rest."""
+
+    def __init__(self, request: Any) -> None:
+        self._request = request
+        self._spec: dict[str, Any] = {}
+        self._started: float | None = None
+        self._next_due = 0.0
+
+    def request(self) -> Any:
+        if self._started is not None and self._request.paced:
+            due = self._started + self._next_due
+            self._request.late_seconds = max(0.0, time.monotonic() - due)
+        return self._request
+
+    def _advance(self, response: Any, count: int) -> None:
+        if response.HasField("spec"):
+            self._spec = spec_to_dict(response.spec)
+            if "spec" in self._request.DESCRIPTOR.fields_by_name:
+                self._request.spec.CopyFrom(response.spec)  # now with its seed
+        if self._started is None:
+            self._started = time.monotonic()
+        self._request.offset = response.offset + count
+        if self._request.HasField("count"):
+            self._request.count -= count
+
+
+class Samples(_Progress):
+    def receive(self, response: traffic_pb2.GenerateResponse) -> Chunk | None:
+        values = floats(response.values)
+        self._advance(response, len(values))
+        self._next_due += len(values) * self._spec["slot_seconds"]
+        return Chunk(response.offset, values, self._spec) if len(values) else None
+
+
+def subscription(request: traffic_pb2.SubscribeRequest, stream: traffic_pb2.Stream) -> Samples:
+    """Pin the stream and the start first: chunks that are sent and lost also move the cursor."""
+    request.stream_id = stream.id
+    if not request.HasField("offset"):
+        request.offset = stream.cursor
+    return Samples(request)
+
+
+class Packets(_Progress):
+    _origin: float | None = None
+
+    def receive(self, response: traffic_pb2.GeneratePacketsResponse) -> PacketChunk:
+        times, sizes = floats(response.times_seconds), np.array(response.sizes_bytes, np.int32)
+        self._advance(response, len(times))
+        if self._origin is None:
+            self._origin = response.start_seconds
+        if len(times):
+            self._next_due = float(times[-1]) - self._origin  # where a new call would start
+        return PacketChunk(response.offset, times, sizes, self._spec, response.end_seconds)
+
+
+class Estimates:
+    def __init__(self, names: Sequence[str], interval_seconds: float) -> None:
+        self._request = build(
+            monitor_pb2.WatchEstimatesRequest,
+            names=[names] if isinstance(names, str) else names,
+            interval_seconds=interval_seconds,
+        )
+        self._round: list[SeriesEstimate] = []
+
+    def request(self) -> monitor_pb2.WatchEstimatesRequest:
+        self._round = []
+        return self._request
+
+    def receive(self, response: monitor_pb2.WatchEstimatesResponse) -> list[SeriesEstimate] | None:
+        self._round += map(series_estimate, response.series)
+        if response.more:
+            return None
+        complete, self._round = self._round, []
+        return complete

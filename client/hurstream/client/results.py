@@ -1,0 +1,157 @@
+"""What calls return, and how each is read from its message."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from google.protobuf.message import Message
+from numpy.typing import NDArray
+
+from hurstream._wire.specs import spec_to_dict
+from hurstream.v1 import monitor_pb2, traffic_pb2
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """Consecutive samples from number `offset`. `spec` is the resolved spec; None from a pull."""
+
+    offset: int
+    values: NDArray[np.float64]
+    spec: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class PacketChunk:
+    """Consecutive packets from number `offset`: seconds from the stream's start, and bytes.
+
+    The chunk reaches to `end_seconds`, and is empty if that stretch holds no packet.
+    """
+
+    offset: int
+    times: NDArray[np.float64]
+    sizes: NDArray[np.int32]
+    spec: dict[str, Any]
+    end_seconds: float
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    """A named stream. `spec` replays it; `cursor` is just past the furthest sample handed out."""
+
+    name: str
+    spec: dict[str, Any]
+    cursor: int
+
+
+@dataclass(frozen=True)
+class OctavePoint:
+    """One point of the logscale diagram, with its 95% interval and the fit's value."""
+
+    octave: int
+    log2_energy: float
+    low: float
+    high: float
+    fitted: float
+    coefficients: int
+
+
+@dataclass(frozen=True)
+class SeriesEstimate:
+    """A monitored series. `hurst` and what follows it are empty until there is enough data."""
+
+    name: str
+    model: str | None
+    target_hurst: float | None
+    samples: int
+    mean: float
+    variance: float
+    last_sample_seconds: float | None
+    hurst: float | None = None
+    low: float | None = None
+    high: float | None = None
+    quality: float | None = None
+    octaves: tuple[int, int] | None = None
+    diagram: tuple[OctavePoint, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class ParameterInfo:
+    """One key of a model's spec."""
+
+    name: str
+    type: str
+    description: str
+    default: Any
+    range: str
+    minimum: float | None
+    maximum: float | None
+    choices: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ModelInfo:
+    """A model. `kind` is "sequential" or "fixed-length"."""
+
+    name: str
+    kind: str
+    summary: str
+    parameters: tuple[ParameterInfo, ...]
+
+
+def _optional(message: Message, field: str) -> float | None:
+    return getattr(message, field) if message.HasField(field) else None
+
+
+def floats(field: Any) -> NDArray[np.float64]:
+    return np.require(field, np.float64, "W")
+
+
+def stream_info(stream: traffic_pb2.Stream) -> StreamInfo:
+    return StreamInfo(stream.name, spec_to_dict(stream.spec), stream.cursor)
+
+
+def series_estimate(series: monitor_pb2.Series) -> SeriesEstimate:
+    fit: dict[str, Any] = {}
+    if series.HasField("estimate"):
+        estimate = series.estimate
+        fit = {
+            "hurst": estimate.hurst,
+            "low": estimate.low,
+            "high": estimate.high,
+            "quality": estimate.quality,
+            "octaves": (estimate.first_octave, estimate.last_octave),
+            "diagram": tuple(
+                OctavePoint(at.octave, at.log2_energy, at.low, at.high, at.fitted, at.coefficients)
+                for at in estimate.diagram
+            ),
+            "warnings": tuple(estimate.warnings),
+        }
+    return SeriesEstimate(
+        name=series.name,
+        model=series.model or None,
+        target_hurst=_optional(series, "target_hurst"),
+        samples=series.samples,
+        mean=series.mean,
+        variance=series.variance,
+        last_sample_seconds=_optional(series, "last_sample_seconds"),
+        **fit,
+    )
+
+
+def model_info(model: traffic_pb2.Model) -> ModelInfo:
+    parameters = tuple(
+        ParameterInfo(
+            name=parameter.name,
+            type=parameter.type,
+            description=parameter.description,
+            default=json.loads(parameter.default_json or "null"),
+            range=parameter.range,
+            minimum=_optional(parameter, "minimum"),
+            maximum=_optional(parameter, "maximum"),
+            choices=tuple(parameter.choices),
+        )
+        for parameter in model.parameters
+    )
+    return ModelInfo(model.name, model.kind, model.summary, parameters)

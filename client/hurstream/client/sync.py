@@ -1,0 +1,186 @@
+"""The blocking client. One instance may be shared by threads."""
+
+import time
+from collections.abc import Generator, Mapping, Sequence
+from typing import Any, Self, TypeVar
+
+import grpc
+from numpy.typing import ArrayLike
+
+from hurstream.client import feeds, results
+from hurstream.client.requests import Push, build
+from hurstream.client.results import Chunk, ModelInfo, PacketChunk, SeriesEstimate, StreamInfo
+from hurstream.client.session import Attempts, Session
+from hurstream.v1 import monitor_pb2, traffic_pb2
+
+Item = TypeVar("Item")
+
+
+class Client(Session):
+    """A connection to one server or to several replicas. Use it in a `with` block."""
+
+    _grpc = grpc
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Close the connections, which ends every open iterator."""
+        self._closed = True
+        for channel in self._channels:
+            channel.close()
+
+    def list_models(self) -> list[ModelInfo]:
+        """The server's models, with their parameters."""
+        response = self._call(self._traffic.ListModels, traffic_pb2.ListModelsRequest())
+        return [results.model_info(model) for model in response.models]
+
+    def generate(
+        self,
+        spec: Mapping[str, Any],
+        count: int | None = None,
+        offset: int = 0,
+        chunk_size: int | None = None,
+        paced: bool = False,
+    ) -> Generator[Chunk, None, None]:
+        """`count` samples of a spec from `offset`; without end if `count` is None.
+
+        If `paced`, each chunk arrives when its first slot begins.
+        """
+        span = {"count": count, "offset": offset, "chunk_size": chunk_size, "paced": paced}
+        request = build(traffic_pb2.GenerateRequest, spec, **span)
+        return self._follow(self._traffic.Generate, feeds.Samples(request))
+
+    def generate_packets(
+        self,
+        spec: Mapping[str, Any],
+        count: int | None = None,
+        offset: int = 0,
+        chunk_size: int | None = None,
+        paced: bool = False,
+        *,
+        duration_seconds: float | None = None,
+        sizes: str | None = None,
+        spacing: str = "even",
+    ) -> Generator[PacketChunk, None, None]:
+        """The same traffic as packets. `count` and `offset` are in packets.
+
+        `sizes` is "1200", "imix", "trimodal" or a mix such as "64:7,594:4,1518:1".
+        `spacing` inside a slot is "even" or "random".
+        """
+        span = {"count": count, "offset": offset, "chunk_size": chunk_size, "paced": paced}
+        shape = {"duration_seconds": duration_seconds, "sizes": sizes, "spacing": spacing}
+        request = build(traffic_pb2.GeneratePacketsRequest, spec, **span, **shape)
+        return self._follow(self._traffic.GeneratePackets, feeds.Packets(request))
+
+    def create_stream(self, name: str, spec: Mapping[str, Any]) -> StreamInfo:
+        """Make a named stream, or return the one that has this name and spec."""
+        request = build(traffic_pb2.CreateStreamRequest, spec, name=name)
+        return results.stream_info(self._call(self._traffic.CreateStream, request).stream)
+
+    def get_stream(self, name: str) -> StreamInfo:
+        """A named stream's spec and cursor."""
+        request = build(traffic_pb2.GetStreamRequest, name=name)
+        return results.stream_info(self._call(self._traffic.GetStream, request).stream)
+
+    def list_streams(self) -> list[StreamInfo]:
+        """Every named stream, in order of name."""
+        pages = self._pages(self._traffic.ListStreams, traffic_pb2.ListStreamsRequest())
+        return [results.stream_info(stream) for page in pages for stream in page.streams]
+
+    def update_stream(self, name: str, mean: float) -> StreamInfo:
+        """Set a new mean from the cursor on."""
+        request = build(traffic_pb2.UpdateStreamRequest, name=name, mean=mean)
+        return results.stream_info(self._call(self._traffic.UpdateStream, request).stream)
+
+    def delete_stream(self, name: str) -> None:
+        """Remove a named stream and its series."""
+        request = build(traffic_pb2.DeleteStreamRequest, name=name)
+        self._call(self._traffic.DeleteStream, request, deletes=True)
+
+    def pull(self, name: str, count: int, offset: int | None = None) -> Chunk:
+        """The next `count` samples, which no other pull gets; or those from `offset` again."""
+        request = build(traffic_pb2.PullRequest, name=name, count=count, offset=offset)
+        with self._pulling(request):
+            response = self._call(self._traffic.Pull, request)
+        return Chunk(response.offset, results.floats(response.values))
+
+    def subscribe(
+        self,
+        name: str,
+        offset: int | None = None,
+        count: int | None = None,
+        chunk_size: int | None = None,
+        paced: bool = False,
+    ) -> Generator[Chunk, None, None]:
+        """A named stream's samples from `offset`, by default from where its cursor is now."""
+        span = {"count": count, "offset": offset, "chunk_size": chunk_size, "paced": paced}
+        request = build(traffic_pb2.SubscribeRequest, name=name, **span)
+        found = self._call(self._traffic.GetStream, traffic_pb2.GetStreamRequest(name=name))
+        return self._follow(self._traffic.Subscribe, feeds.subscription(request, found.stream))
+
+    def push(self, name: str, values: ArrayLike) -> None:
+        """Add samples to a monitored series, which is made if it is new."""
+        with self._caller("push") as caller:
+            self._call(self._monitor.Push, Push(name, values, caller))
+
+    def get_estimate(self, name: str) -> SeriesEstimate:
+        """The estimate for a named stream or a pushed series."""
+        request = build(monitor_pb2.GetEstimateRequest, name=name)
+        return results.series_estimate(self._call(self._monitor.GetEstimate, request).series)
+
+    def watch_estimates(
+        self, names: Sequence[str] = (), interval_seconds: float = 1.0
+    ) -> Generator[list[SeriesEstimate], None, None]:
+        """The estimates of these series, or of all, at once and after each interval."""
+        feed = feeds.Estimates(names, interval_seconds)
+        return self._follow(self._monitor.WatchEstimates, feed)
+
+    def list_series(self) -> list[SeriesEstimate]:
+        """Every monitored series, in order of name."""
+        pages = self._pages(self._monitor.ListSeries, monitor_pb2.ListSeriesRequest())
+        return [results.series_estimate(series) for page in pages for series in page.series]
+
+    def delete_series(self, name: str) -> None:
+        """Forget a pushed series."""
+        request = build(monitor_pb2.DeleteSeriesRequest, name=name)
+        self._call(self._monitor.DeleteSeries, request, deletes=True)
+
+    def _call(self, method: Any, request: Any, deletes: bool = False) -> Any:
+        attempts = Attempts(self)
+        while attempts.go_on():
+            try:
+                sent = iter(request) if isinstance(request, Push) else request
+                response = method(sent, metadata=self._metadata)
+            except grpc.RpcError as failure:
+                time.sleep(attempts.pause_after(failure, deletes))
+            else:
+                attempts.succeeded()
+                return response
+        return None
+
+    def _pages(self, method: Any, request: Any) -> list[Any]:
+        pages = [self._call(method, request)]
+        while pages[-1].next_page_token:
+            request.page_token = pages[-1].next_page_token
+            pages.append(self._call(method, request))
+        return pages
+
+    def _follow(self, method: Any, feed: feeds.Feed[Item]) -> Generator[Item, None, None]:
+        attempts = Attempts(self)
+        while attempts.go_on():
+            call = method(feed.request(), metadata=self._metadata)
+            try:
+                for response in call:
+                    attempts.succeeded()
+                    if (item := feed.receive(response)) is not None:
+                        yield item
+            except grpc.RpcError as failure:
+                time.sleep(attempts.pause_after(failure))
+            else:
+                return
+            finally:
+                call.cancel()
