@@ -1,0 +1,92 @@
+"""Cutting samples into packets.
+
+Take each sample as flowing at a constant rate through its slot, and let A(t) be the amount that
+has flowed by time t. Packet k costs cₖ, which is its size where samples are bytes and else 1. It
+is due when half of it has flowed:
+
+    A(tₖ) = c₀ + … + cₖ₋₁ + cₖ/2
+
+So at the end of every slot, the packets so far are within half a packet of the samples so far.
+Even spacing sends at tₖ. Random spacing keeps each packet in that slot, at a uniform time.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hurstream.models.jit import Floats
+from hurstream.models.keys import SpecError, shown
+from hurstream.models.packets.sizes import Mix, SizeSequence
+from hurstream.models.process import Sizes
+from hurstream.models.rng import seed_rng, uniforms
+
+SPACINGS = ("even", "random")
+BATCH = 16384  # packets at a time, however many a slot holds; random times depend on it
+_SIZES_CHILD, _TIMES_CHILD = 1000, 1001  # clear of the generators that models take from the seed
+
+
+class Batch(NamedTuple):
+    times: Floats
+    sizes: Sizes
+    until: float  # no later batch has a packet before this time
+
+
+def to_seconds(positions: Floats, slots: Floats, first_slot: int, slot_seconds: float) -> Floats:
+    """Times from positions, counted in slots from `first_slot`. Each stays inside its slot."""
+    ends = (first_slot + slots + 1) * slot_seconds
+    return np.minimum((first_slot + positions) * slot_seconds, np.nextafter(ends, 0))
+
+
+class Cutter:
+    def __init__(
+        self, mix: Mix, spacing: str, *, in_bytes: bool, slot_seconds: float, seed: int
+    ) -> None:
+        if spacing not in SPACINGS:
+            raise SpecError("spacing", f"spacing must be even or random, not {shown(spacing)}")
+        self.sizes = SizeSequence(mix, seed_rng(seed, _SIZES_CHILD))
+        self._rng = seed_rng(seed, _TIMES_CHILD) if spacing == "random" else None
+        self._in_bytes = in_bytes
+        self._slot_seconds = slot_seconds
+        self._remainder = 0.0
+
+    def cut(self, values: Floats, first_slot: int) -> Iterator[Batch]:
+        """The packets of the next samples. A negative one is refused when its turn comes."""
+        usable = int(np.argmin(np.append((values >= 0) & np.isfinite(values), False)))
+        yield from self._cut(values[:usable], first_slot)
+        if usable < len(values):
+            raise SpecError(
+                "marginal",
+                f"sample {first_slot + usable} is {values[usable]:.6g}, which cannot be sent as "
+                "packets: use a marginal other than normal, a smaller std or a higher --rate",
+            )
+
+    def _cut(self, values: Floats, first_slot: int) -> Iterator[Batch]:
+        flowed = np.cumsum(np.append(self._remainder, values))  # A at the edges of the slots
+        spent = start = 0.0
+        while True:
+            least_cost = self.sizes.smallest if self._in_bytes else 1
+            count = int(min((flowed[-1] - spent) / least_cost + 2, BATCH + 1))
+            costs = self.sizes.peek(count) if self._in_bytes else np.ones(count)
+            totals = spent + np.cumsum(costs, dtype=np.float64)
+            due = totals - costs / 2
+            due = due[: np.searchsorted(due, flowed[-1])]
+            slots = np.searchsorted(flowed, due, "right") - 1
+            positions = slots + (due - flowed[slots]) / (flowed[slots + 1] - flowed[slots])
+
+            # In a full batch, the last packet only marks where the next batch starts.
+            full = len(due) > BATCH
+            taken = min(len(due), BATCH)
+            stop = float(positions[-1]) if full else len(values)
+            if self._rng is not None:
+                low = np.maximum(slots[:taken], start)
+                high = np.minimum(slots[:taken] + 1, stop)
+                positions[:taken] = np.sort(low + uniforms(self._rng, taken) * (high - low))
+            times = to_seconds(positions, slots.astype(float), first_slot, self._slot_seconds)
+            until = times[-1] if full else (first_slot + stop) * self._slot_seconds
+            yield Batch(times[:taken], self.sizes.take(taken), float(until))
+
+            spent, start = (totals[taken - 1] if taken else spent), stop
+            if not full:
+                self._remainder = flowed[-1] - spent
+                return

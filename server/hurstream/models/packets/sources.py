@@ -1,0 +1,81 @@
+"""Where a spec's packets come from: its events where it has them, and else its samples."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from hurstream.models.jit import Floats
+from hurstream.models.keys import SpecError
+from hurstream.models.model import Model
+from hurstream.models.packets.cutter import Batch, Cutter, to_seconds
+from hurstream.models.packets.sizes import DEFAULT_SIZES, MIN_SIZE, Mix, parse_mix
+from hurstream.models.process import EventSource, block_size
+from hurstream.models.rescale import apply_mean_changes
+from hurstream.models.spec import MAX_OFFSET
+from hurstream.models.stream import open_stream
+
+MAX_SLOTS = 1024  # read at a time
+
+
+def check_traffic(model: Model) -> None:
+    """Refuse a stream that is not an amount of traffic, such as standard normal noise."""
+    if model.shifts:
+        raise SpecError(
+            "mean",
+            "this stream has no positive mean, so it is not traffic: set mean, "
+            "or give a rate such as --rate 100Mbit",
+        )
+
+
+def new_cutter(model: Model, sizes: str | None, spacing: str) -> Cutter:
+    check_traffic(model)
+    return Cutter(
+        _own_mix(model) if sizes is None else parse_mix(sizes),
+        spacing,
+        in_bytes=model.unit == "bytes",
+        slot_seconds=model.slot_seconds,
+        seed=model.seed,
+    )
+
+
+def _own_mix(model: Model) -> Mix:
+    return parse_mix(str(getattr(model, "size", None) or DEFAULT_SIZES))
+
+
+def sample_blocks(model: Model) -> Iterator[Floats]:
+    """The samples in blocks that the spec alone fixes, since sums are rounded block by block."""
+    stream = open_stream(model)
+    while len(values := stream.read(min(block_size(model.work), MAX_SLOTS))):
+        yield values
+
+
+def from_samples(blocks: Iterable[Floats], cutter: Cutter) -> Iterator[Batch]:
+    slot = 0
+    for values in blocks:
+        yield from cutter.cut(values, slot)
+        slot += len(values)
+
+
+def from_events(model: Model, events: EventSource, cutter: Cutter) -> Iterator[Batch]:
+    """One packet for each event. From the first change of mean on, the events no longer add up to
+    the samples, so the changed samples are cut like any others.
+    """
+    most_events = model.expected_mean / (MIN_SIZE if model.unit == "bytes" else 1)
+    block = min(block_size(max(model.work, most_events)), MAX_SLOTS)
+    end = model.length or MAX_OFFSET
+    first_change = min([end, *(change.offset for change in model.mean_changes[:1])])
+    slot = 0
+    while slot < end:
+        count = min(block, (first_change if slot < first_change else end) - slot)
+        positions, sizes = events.read(count)
+        if slot < first_change:
+            yield Batch(
+                to_seconds(positions, np.floor(positions), slot, model.slot_seconds),
+                cutter.sizes.take(len(positions)) if sizes is None else sizes,
+                (slot + count) * model.slot_seconds,
+            )
+        else:
+            amounts = sizes if model.unit == "bytes" else None
+            values = np.bincount(positions.astype(np.int64), amounts, count).astype(np.float64)
+            yield from cutter.cut(apply_mean_changes(values, slot, model), slot)
+        slot += count

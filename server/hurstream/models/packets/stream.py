@@ -1,0 +1,148 @@
+"""The reader of a spec's packets."""
+
+import math
+import operator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hurstream.models.events import open_events
+from hurstream.models.jit import Floats
+from hurstream.models.packets.cutter import Batch
+from hurstream.models.packets.sources import from_events, from_samples, new_cutter, sample_blocks
+from hurstream.models.registry import parse_model
+from hurstream.models.spec import Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Packets:
+    offset: int  # the number of the first packet, from 0
+    times: NDArray[np.float64]  # seconds from the start of the stream, never decreasing
+    sizes: NDArray[np.int32]  # bytes of Ethernet frame, without the frame check sequence
+
+
+class PacketStream:
+    """A position in the packets that a spec fixes. Get one from `open_packets`.
+
+    One thread at a time may use it.
+    """
+
+    def __init__(self, spec: Spec, batches: Iterator[Batch]) -> None:
+        self._spec = spec
+        self._batches = batches
+        self._batch = Batch(np.empty(0), np.empty(0, np.int32), 0.0)
+        self._end = math.inf if spec.length is None else spec.length * spec.slot_seconds
+        self._failure: BaseException | None = None
+        self._offset = 0
+        self._time = 0.0
+
+    @property
+    def spec(self) -> Spec:
+        """The spec, with its seed and defaults filled in."""
+        return self._spec
+
+    @property
+    def offset(self) -> int:
+        """The number of packets handed out so far."""
+        return self._offset
+
+    @property
+    def time(self) -> float:
+        """Every packet before this time, in seconds, has been handed out."""
+        return self._time
+
+    @property
+    def finished(self) -> bool:
+        """Whether the stream has an end, and its last packet has been handed out."""
+        return not len(self._batch.times) and self._batch.until >= self._end
+
+    def read(self, count: int, until: float = math.inf) -> Packets:
+        """The next packets: at most `count`, and only those with a time before `until`.
+
+        The packets do not depend on how reads are chunked. Raises `SpecError` on reaching a
+        negative sample.
+        """
+        count = operator.index(count)
+        if count < 0 or math.isnan(until):
+            raise ValueError(f"count must be 0 or more and until a time, not {count} and {until}")
+        times, sizes, left = [np.empty(0)], [np.empty(0, np.int32)], count
+        while True:
+            batch = self._batch
+            taken = min(left, int(np.searchsorted(batch.times, until)))
+            times.append(batch.times[:taken])
+            sizes.append(batch.sizes[:taken])
+            left -= taken
+            self._batch = batch = Batch(batch.times[taken:], batch.sizes[taken:], batch.until)
+            if not left or len(batch.times) or batch.until >= min(until, self._end):
+                break
+            if not self._advance():
+                if self._failure is not None and left == count:  # packets before it come first
+                    raise self._failure
+                break
+            if not taken:  # a long silence must not add to the lists
+                del times[-1], sizes[-1]
+        following = float(batch.times[0]) if len(batch.times) else batch.until
+        self._time = max(self._time, min(until, following))
+        self._offset += count - left
+        return Packets(self._offset - (count - left), np.concatenate(times), np.concatenate(sizes))
+
+    def _advance(self) -> bool:
+        """Go on to the next batch, if there is one. A failure is kept, since it ends the source."""
+        if self._failure is not None:
+            return False
+        try:
+            self._batch = next(self._batches)
+        except StopIteration:
+            self._end = self._batch.until
+            return False
+        except Exception as error:
+            self._failure = error
+            return False
+        except BaseException:
+            self._failure = RuntimeError("a read was interrupted; open the packets again")
+            raise
+        return True
+
+
+def open_packets(
+    spec: Mapping[str, Any] | Spec, *, sizes: str | None = None, spacing: str = "even"
+) -> PacketStream:
+    """The packets of a stream. Nothing is computed before the first read.
+
+    `sizes` is one size (`"1200"`), `"imix"`, `"trimodal"` or a weighted mix (`"60:7,1514:1"`); by
+    default the model's own sizes, or else 1200 bytes. `spacing` is `"even"` or `"random"` within
+    the slot. A model made of events gives its own times, unless its bytes are cut to other sizes.
+
+    Raises `SpecError` for a spec, sizes or spacing that cannot be used.
+    """
+    model = parse_model(spec)
+    cutter = new_cutter(model, sizes, spacing)
+
+    def batches() -> Iterator[Batch]:
+        recut = sizes is not None and model.unit == "bytes"
+        if not recut and (events := open_events(model)) is not None:
+            yield from from_events(model, events, cutter)
+        else:
+            yield from from_samples(sample_blocks(model), cutter)
+
+    return PacketStream(model, batches())
+
+
+def cut_samples(
+    spec: Mapping[str, Any] | Spec,
+    blocks: Iterable[Floats],
+    *,
+    sizes: str | None = None,
+    spacing: str = "even",
+) -> PacketStream:
+    """The packets of samples that come from elsewhere, such as a server's named stream."""
+    model = parse_model(spec)
+    return PacketStream(model, from_samples(blocks, new_cutter(model, sizes, spacing)))
+
+
+def warm_up() -> None:
+    """Compile, or load from numba's cache, the kernel that random sizes and times need."""
+    open_packets({"model": "poisson", "unit": "bytes"}, sizes="imix", spacing="random").read(1)
