@@ -1,0 +1,52 @@
+"""The formats of `hurstream generate`, and what each can take."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import Literal
+
+NAMES = "text, csv, npy, pcap, packets, mahimahi, mgen, ditg, ns3, k6"
+
+_BY_EXTENSION = {".npy": "npy", ".csv": "csv", ".pcap": "pcap", ".mgn": "mgen"}
+# Plain text under one of these names would only be found out by the next program.
+_MISLEADING = {".pcapng", ".cap", ".npz", ".json", ".gz", ".zip", ".xlsx", ".parquet"}
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    write: Callable[..., object]
+    takes: Literal["samples", "packets"]
+    endless: bool = False  # whether it can be read while it is being written
+    binary: bool = False
+    addressed: bool = False
+    sizes: str | None = None  # where the format dictates them
+
+
+def choose_format(name: str | None, output: str) -> Format:
+    """The format called `name`, or else the one that the extension of `output` stands for."""
+    from hurstream.models.keys import suggestion
+    from hurstream.traces.exports import ditg, k6, mahimahi, mgen, ns3, pcap, tables
+
+    opportunity = str(mahimahi.OPPORTUNITY_BYTES)
+    formats = (
+        Format("text", tables.write_text, "samples", endless=True),
+        Format("csv", tables.write_csv, "samples", endless=True),
+        Format("npy", tables.write_npy, "samples", binary=True),
+        Format("pcap", pcap.write_pcap, "packets", endless=True, binary=True, addressed=True),
+        Format("packets", tables.write_packet_csv, "packets", endless=True),
+        Format("mahimahi", mahimahi.write_mahimahi, "packets", sizes=opportunity),
+        Format("mgen", mgen.write_mgen, "packets", addressed=True),
+        Format("ditg", ditg.write_ditg, "packets"),
+        Format("ns3", ns3.write_ns3, "packets"),
+        Format("k6", k6.write_k6, "samples"),
+    )
+    if name is None:
+        extension = PurePath(output).suffix.lower()
+        if extension in _MISLEADING:
+            raise ValueError(f"no format goes with {extension}: give --format, one of {NAMES}")
+        name = _BY_EXTENSION.get(extension, "text")
+    for candidate in formats:
+        if candidate.name == name.lower().replace("-", ""):  # also ns-3 and D-ITG
+            return candidate
+    raise ValueError(f"unknown --format {name!r}; {suggestion(name, NAMES.split(', '))}")

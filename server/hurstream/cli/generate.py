@@ -1,0 +1,160 @@
+"""`hurstream generate`: samples or packets, computed here or by a server, in any format."""
+
+import itertools
+import math
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack
+from ipaddress import IPv4Address
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hurstream.cli.formats import NAMES, Format, choose_format
+from hurstream.cli.options import Connection, option_group
+from hurstream.cli.specs import SpecOptions
+from hurstream.cli.terminal import note, progress, warn
+from hurstream.cli.traffic import PacketOptions, Traffic, parse_destination
+
+if TYPE_CHECKING:
+    from hurstream.client import Client
+
+CHUNK = 16384  # samples or packets at a time
+
+Chunks = Iterator[tuple[Any, float]]  # what a writer takes, and the stream time that it reaches
+
+
+@option_group("options", SpecOptions)
+@option_group("packets", PacketOptions)
+@option_group("connection", Connection)
+def command(
+    *,
+    options: SpecOptions,
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="FILE", help="- is standard output.")
+    ] = "-",
+    format_name: Annotated[
+        str | None,
+        typer.Option(
+            "--format", metavar="F", help=f"One of {NAMES}. By default from -o's extension."
+        ),
+    ] = None,
+    packets: PacketOptions,
+    to: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS:PORT", help="The destination written into pcap and mgen."),
+    ] = None,
+    connection: Connection,
+) -> None:
+    """Write samples or packets, for a plot, a simulator or a load tool."""
+    from hurstream.traces.atomic import open_output
+    from hurstream.traces.exports.export import Export
+
+    traffic = Traffic.from_options(options)
+    form = choose_format(format_name, output)
+    _check_flags(form, traffic, packets, to, connection)
+    _check_output(form, traffic, output)
+    export = Export(traffic.spec.slot_seconds, traffic.slots, traffic.spec.unit, _destination(to))
+    paths = [output, f"{output}.sizes"] if form.name == "ditg" else [output]
+    with ExitStack() as stack:
+        client = stack.enter_context(connection.client()) if connection.server else None
+        if form.takes == "samples":
+            chunks = _samples(traffic, client)
+        else:
+            chunks = _packets(
+                traffic, PacketOptions(form.sizes or packets.sizes, packets.spacing), client
+            )
+        files = [stack.enter_context(open_output(path)) for path in paths]
+        written = form.write(*files, _watched(chunks, traffic, output, stack), export)
+    warn(sorted(export.warnings))
+    if form.name == "ditg":
+        flags = ["-Ft", paths[0], "-Fs", paths[1], "-z", str(written)]
+        note(f"replay with: ITGSend -a RECEIVER {shlex.join(flags)}")
+
+
+def _check_flags(
+    form: Format, traffic: Traffic, packets: PacketOptions, to: str | None, connection: Connection
+) -> None:
+    if form.takes == "samples" and packets != PacketOptions():
+        raise ValueError(
+            f"{form.name} holds samples, so --sizes and --spacing do not apply: "
+            "add --format packets or --format pcap"
+        )
+    if form.sizes and packets.sizes is not None:
+        raise ValueError(f"{form.name} always counts {form.sizes} bytes a line: leave --sizes out")
+    if to is not None and not form.addressed:
+        raise ValueError(f"{form.name} holds no address: --to is for pcap and mgen")
+    if not connection.server and connection != Connection():
+        raise ValueError("the flags for a connection need --server HOST:PORT")
+    if form.name == "k6":
+        traffic.check_unit("k6", ("requests", "packets"), "50rps")
+
+
+def _check_output(form: Format, traffic: Traffic, output: str) -> None:
+    is_file = output != "-" and (Path(output).is_file() or not Path(output).exists())
+    if traffic.slots is None and (is_file or not form.endless):
+        what = f"a {form.name} file" if is_file else form.name
+        raise ValueError(f"{what} needs an end: give --count or --duration")
+    if form.binary and output == "-" and sys.stdout.isatty():
+        raise ValueError(f"{form.name} is binary: give -o FILE, or a pipe")
+    if form.name == "ditg" and not is_file:
+        raise ValueError("ditg is two files, FILE and FILE.sizes: give -o FILE")
+
+
+def _destination(to: str | None) -> tuple[IPv4Address, int] | None:
+    if to is None:
+        return None
+    host, port = parse_destination(to)
+    try:
+        return IPv4Address(host), port
+    except ValueError:
+        raise ValueError(f"--to needs an IPv4 address such as 127.0.0.1, not {host!r}") from None
+
+
+def _samples(traffic: Traffic, client: "Client | None") -> Chunks:
+    if client is None:
+        blocks = traffic.samples(CHUNK)
+    else:
+        blocks = (chunk.values for chunk in client.generate(traffic.spec.to_dict(), traffic.slots))
+    slots = 0
+    for values in blocks:
+        slots += len(values)
+        yield values, slots * traffic.spec.slot_seconds
+
+
+def _packets(traffic: Traffic, options: PacketOptions, client: "Client | None") -> Chunks:
+    from hurstream.models.packets import open_packets
+
+    # Opened at once, and also for a server, so that a mistake comes before any output.
+    stream = open_packets(traffic.spec, **options.arguments())
+    if client is None or not traffic.seconds:
+        chunks = traffic.packets(stream, CHUNK, CHUNK)
+        return (((chunk.times, chunk.sizes), stream.time) for chunk in chunks)
+    served = client.generate_packets(
+        traffic.spec.to_dict(),
+        duration_seconds=None if traffic.slots is None else traffic.seconds,
+        **options.arguments(),
+    )
+    return (((chunk.times, chunk.sizes), chunk.times[-1]) for chunk in served if len(chunk.times))
+
+
+def _watched(chunks: Chunks, traffic: Traffic, output: str, stack: ExitStack) -> Iterator[Any]:
+    """The chunks, with a progress bar that lasts as long as `stack`.
+
+    The first is fetched at once, so that no header is written if the source fails.
+    """
+    first = next(chunks, None)
+    traffic.tell_seed()
+    shown = output != "-" or not sys.stdout.isatty()  # a bar would garble the output
+    report = stack.enter_context(progress("generating"))
+    total = None if math.isinf(traffic.seconds) else traffic.seconds
+
+    def follow() -> Iterator[Any]:
+        for chunk, reached in itertools.chain([first] if first else [], chunks):
+            yield chunk
+            if shown:
+                report(reached, total)
+
+    return follow()

@@ -1,0 +1,75 @@
+"""What the writers share: the description of the job, and conversions of times and sizes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from decimal import Decimal
+from ipaddress import IPv4Address
+from typing import IO
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = Iterable[NDArray[np.float64]]
+# Times in seconds, never decreasing, and Ethernet frame sizes without the frame check sequence.
+PacketChunks = Iterable[tuple[NDArray[np.float64], NDArray[np.int32]]]
+
+HEADER_BYTES = 14 + 20 + 8  # Ethernet, IPv4, UDP
+
+
+class ExportError(ValueError):
+    """The format cannot hold this traffic."""
+
+
+@dataclass(frozen=True)
+class Export:
+    """What is being written. `slots` is None for output without an end."""
+
+    slot_seconds: float
+    slots: int | None
+    unit: str = "bytes"
+    destination: tuple[IPv4Address, int] | None = None
+    warnings: set[str] = field(default_factory=set)  # the writers add to it
+
+    def payloads(
+        self, sizes: NDArray[np.int32], tool: str, least: int, most: int
+    ) -> NDArray[np.int32]:
+        """The UDP payloads of frames, for a tool that sends `least` to `most` bytes of payload."""
+        payloads = sizes - HEADER_BYTES
+        if (payloads > most).any():
+            raise ExportError(
+                f"{tool} takes frames of at most {most + HEADER_BYTES} bytes, "
+                f"not {sizes.max()}: choose others with --sizes"
+            )
+        if (payloads < least).any():
+            self.warnings.add(
+                f"{tool} takes no frame under {least + HEADER_BYTES} bytes, so smaller ones "
+                "were padded, which adds to the volume"
+            )
+        return np.maximum(payloads, least)
+
+
+def no_packets(tool: str) -> ExportError:
+    return ExportError(
+        f"the stream holds no packet, and {tool} cannot read an empty file: "
+        "raise --rate or --duration"
+    )
+
+
+def ticks(times: NDArray[np.float64], per_second: int) -> NDArray[np.int64]:
+    """Times in whole ticks, rounded down so that no packet moves into the next slot.
+
+    Rounding to nanoseconds comes first, because 0.29 s is 289.99999999999994 ms in binary.
+    """
+    whole = np.floor(times)
+    nanoseconds = np.rint((times - whole) * 1e9).astype(np.int64)
+    return whole.astype(np.int64) * per_second + nanoseconds // (10**9 // per_second)
+
+
+def decimals(seconds: float) -> int:
+    """The decimal places that multiples of `seconds` need."""
+    return max(0, -int(Decimal(repr(seconds)).normalize().as_tuple().exponent))
+
+
+def write_lines(file: IO[bytes], lines: Iterable[str]) -> None:
+    if text := "\n".join(lines):
+        file.write(f"{text}\n".encode())

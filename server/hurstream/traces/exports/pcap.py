@@ -1,0 +1,84 @@
+"""Classic pcap with microsecond stamps, holding whole Ethernet/IPv4/UDP frames.
+
+tcpreplay sends the captured length, so no frame is truncated. Payloads are zeros.
+"""
+
+import struct
+from ipaddress import IPv4Address
+from typing import IO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hurstream.traces.exports.export import HEADER_BYTES, Export, ExportError, PacketChunks, ticks
+
+# Documentation addresses (RFC 5737), locally administered MACs and the discard port.
+SOURCE = (IPv4Address("192.0.2.1"), 49152)
+DESTINATION = (IPv4Address("192.0.2.2"), 9)
+ETHERNET = bytes.fromhex("020000000002 020000000001 0800")
+
+MAX_FRAME = 65535
+WRITE_BYTES = 1 << 22
+UDP = 17
+VERSION_AND_LENGTH = 0x4500
+DONT_FRAGMENT = 0x4000  # which also makes a constant identification valid (RFC 6864)
+TTL_AND_PROTOCOL = 64 << 8 | UDP
+
+_RECORD = np.dtype([("stamp", "<u4", 4), ("ethernet", "S14"), ("ip", ">u2", 10), ("udp", ">u2", 4)])
+
+
+def write_pcap(file: IO[bytes], packets: PacketChunks, export: Export) -> None:
+    file.write(struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, MAX_FRAME, 1))
+    for times, sizes in packets:
+        if not len(times):
+            continue
+        if times[-1] >= 2**31:
+            raise ExportError("pcap cannot stamp times beyond 68 years: shorten --duration")
+        payloads = export.payloads(sizes, "pcap", 0, MAX_FRAME - HEADER_BYTES)
+        headers = _headers(times, payloads, export.destination or DESTINATION)
+        step = WRITE_BYTES // (_RECORD.itemsize + int(payloads.max()))
+        for start in range(0, len(times), step):
+            file.write(_records(headers[start : start + step], payloads[start : start + step]).data)
+
+
+def _checksum(words: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The Internet checksum (RFC 1071) of 16-bit words whose plain sum is `words`.
+
+    The result is never 0, which in UDP would mean "no checksum".
+    """
+    return 0xFFFF - words % 0xFFFF
+
+
+def _headers(
+    times: NDArray[np.float64], payloads: NDArray[np.int32], destination: tuple[IPv4Address, int]
+) -> NDArray[np.uint8]:
+    """One row a packet: its record header, and the frame up to the payload."""
+    addresses = struct.unpack(">4H", SOURCE[0].packed + destination[0].packed)
+    ports = (SOURCE[1], destination[1])
+    udp_lengths = payloads.astype(np.int64) + 8
+    records = np.zeros(len(times), _RECORD)
+
+    stamp = records["stamp"]
+    stamp[:, 0], stamp[:, 1] = np.divmod(ticks(times, 10**6), 10**6)
+    stamp[:, 2] = stamp[:, 3] = payloads + HEADER_BYTES
+    records["ethernet"] = ETHERNET
+
+    ip, fixed = records["ip"], (VERSION_AND_LENGTH, 0, 0, DONT_FRAGMENT, TTL_AND_PROTOCOL, 0)
+    ip[:] = fixed + addresses
+    ip[:, 1] = udp_lengths + 20
+    ip[:, 5] = _checksum(sum(fixed + addresses) + udp_lengths + 20) % 0xFFFF
+
+    udp = records["udp"]
+    udp[:, :2] = ports
+    udp[:, 2] = udp_lengths
+    udp[:, 3] = _checksum(sum(addresses + ports) + UDP + 2 * udp_lengths)  # with the pseudo-header
+    return records.view(np.uint8).reshape(len(times), -1)
+
+
+def _records(headers: NDArray[np.uint8], payloads: NDArray[np.int32]) -> NDArray[np.uint8]:
+    lengths = payloads + _RECORD.itemsize
+    ends = np.cumsum(lengths)
+    data = np.zeros(ends[-1], np.uint8)
+    windows = np.lib.stride_tricks.sliding_window_view(data, _RECORD.itemsize, writeable=True)
+    windows[ends - lengths] = headers
+    return data

@@ -1,0 +1,48 @@
+"""General-purpose formats: one number a line, CSV of samples or of packets, and npy."""
+
+from typing import IO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hurstream.traces.exports.export import (
+    Export,
+    PacketChunks,
+    Samples,
+    decimals,
+    write_lines,
+)
+
+
+def _numbers(values: NDArray[np.float64]) -> list[str]:
+    """The shortest text that reads back as the same float, with counts as whole numbers."""
+    return [text.removesuffix(".0") for text in map(repr, values.tolist())]
+
+
+def write_text(file: IO[bytes], samples: Samples, export: Export) -> None:
+    for values in samples:
+        write_lines(file, _numbers(values))
+
+
+def write_csv(file: IO[bytes], samples: Samples, export: Export) -> None:
+    """`time,<unit>`, where the time is the start of the slot in seconds."""
+    row = f"{{:.{decimals(export.slot_seconds)}f}},{{}}".format
+    write_lines(file, [f"time,{export.unit}"])
+    offset = 0
+    for values in samples:
+        times = np.arange(offset, offset + len(values)) * export.slot_seconds
+        write_lines(file, map(row, times.tolist(), _numbers(values)))
+        offset += len(values)
+
+
+def write_npy(file: IO[bytes], samples: Samples, export: Export) -> None:
+    header = {"descr": "<f8", "fortran_order": False, "shape": (export.slots,)}
+    np.lib.format.write_array_header_1_0(file, header)
+    for values in samples:
+        file.write(np.ascontiguousarray(values, "<f8").data)
+
+
+def write_packet_csv(file: IO[bytes], packets: PacketChunks, export: Export) -> None:
+    write_lines(file, ["time,size"])
+    for times, sizes in packets:
+        write_lines(file, map("{:.9f},{}".format, times.tolist(), sizes.tolist()))
