@@ -41,8 +41,22 @@ class Spec(_message.Message):
     MEAN_CHANGES_FIELD_NUMBER: _builtins.int
     FGN_FIELD_NUMBER: _builtins.int
     SRP_FGN_FIELD_NUMBER: _builtins.int
+    SAP_FIELD_NUMBER: _builtins.int
+    MGIP_FIELD_NUMBER: _builtins.int
+    ONOFF_FIELD_NUMBER: _builtins.int
+    FBNDP_FIELD_NUMBER: _builtins.int
+    PMPP_FIELD_NUMBER: _builtins.int
+    SFRP_FIELD_NUMBER: _builtins.int
+    PACKET_TRAINS_FIELD_NUMBER: _builtins.int
+    PARETO_FIELD_NUMBER: _builtins.int
+    WEIBULL_FIELD_NUMBER: _builtins.int
     POISSON_FIELD_NUMBER: _builtins.int
     FFT_FIELD_NUMBER: _builtins.int
+    FARIMA_FIELD_NUMBER: _builtins.int
+    FGN_DW_FIELD_NUMBER: _builtins.int
+    RMD_FIELD_NUMBER: _builtins.int
+    SRA_FIELD_NUMBER: _builtins.int
+    CASCADE_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     """The version of the spec format. Default: 1. A newer one than the server knows is refused."""
     hurst: _builtins.float
@@ -86,9 +100,37 @@ class Spec(_message.Message):
     @_builtins.property
     def srp_fgn(self) -> Global___SrpFgn: ...
     @_builtins.property
+    def sap(self) -> Global___Sap: ...
+    @_builtins.property
+    def mgip(self) -> Global___Mgip: ...
+    @_builtins.property
+    def onoff(self) -> Global___OnOff: ...
+    @_builtins.property
+    def fbndp(self) -> Global___Fbndp: ...
+    @_builtins.property
+    def pmpp(self) -> Global___Pmpp: ...
+    @_builtins.property
+    def sfrp(self) -> Global___Sfrp: ...
+    @_builtins.property
+    def packet_trains(self) -> Global___PacketTrains: ...
+    @_builtins.property
+    def pareto(self) -> Global___Pareto: ...
+    @_builtins.property
+    def weibull(self) -> Global___Weibull: ...
+    @_builtins.property
     def poisson(self) -> Global___Poisson: ...
     @_builtins.property
     def fft(self) -> Global___Fft: ...
+    @_builtins.property
+    def farima(self) -> Global___Farima: ...
+    @_builtins.property
+    def fgn_dw(self) -> Global___FgnDw: ...
+    @_builtins.property
+    def rmd(self) -> Global___Rmd: ...
+    @_builtins.property
+    def sra(self) -> Global___Sra: ...
+    @_builtins.property
+    def cascade(self) -> Global___Cascade: ...
     def __init__(
         self,
         *,
@@ -106,12 +148,26 @@ class Spec(_message.Message):
         mean_changes: _abc.Iterable[Global___MeanChange] | None = ...,
         fgn: Global___Fgn | None = ...,
         srp_fgn: Global___SrpFgn | None = ...,
+        sap: Global___Sap | None = ...,
+        mgip: Global___Mgip | None = ...,
+        onoff: Global___OnOff | None = ...,
+        fbndp: Global___Fbndp | None = ...,
+        pmpp: Global___Pmpp | None = ...,
+        sfrp: Global___Sfrp | None = ...,
+        packet_trains: Global___PacketTrains | None = ...,
+        pareto: Global___Pareto | None = ...,
+        weibull: Global___Weibull | None = ...,
         poisson: Global___Poisson | None = ...,
         fft: Global___Fft | None = ...,
+        farima: Global___Farima | None = ...,
+        fgn_dw: Global___FgnDw | None = ...,
+        rmd: Global___Rmd | None = ...,
+        sra: Global___Sra | None = ...,
+        cascade: Global___Cascade | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_classic", b"_classic", "_hurst", b"_hurst", "_length", b"_length", "_marginal", b"_marginal", "_mean", b"_mean", "_seed", b"_seed", "_slot_seconds", b"_slot_seconds", "_std", b"_std", "_unit", b"_unit", "_version", b"_version", "classic", b"classic", "fft", b"fft", "fgn", b"fgn", "hurst", b"hurst", "length", b"length", "marginal", b"marginal", "mean", b"mean", "model", b"model", "poisson", b"poisson", "seed", b"seed", "slot_seconds", b"slot_seconds", "srp_fgn", b"srp_fgn", "std", b"std", "unit", b"unit", "version", b"version"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_classic", b"_classic", "_hurst", b"_hurst", "_length", b"_length", "_marginal", b"_marginal", "_mean", b"_mean", "_seed", b"_seed", "_slot_seconds", b"_slot_seconds", "_std", b"_std", "_unit", b"_unit", "_version", b"_version", "cascade", b"cascade", "classic", b"classic", "farima", b"farima", "fbndp", b"fbndp", "fft", b"fft", "fgn", b"fgn", "fgn_dw", b"fgn_dw", "hurst", b"hurst", "length", b"length", "marginal", b"marginal", "mean", b"mean", "mgip", b"mgip", "model", b"model", "onoff", b"onoff", "packet_trains", b"packet_trains", "pareto", b"pareto", "pmpp", b"pmpp", "poisson", b"poisson", "rmd", b"rmd", "sap", b"sap", "seed", b"seed", "sfrp", b"sfrp", "slot_seconds", b"slot_seconds", "sra", b"sra", "srp_fgn", b"srp_fgn", "std", b"std", "unit", b"unit", "version", b"version", "weibull", b"weibull"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_classic", b"_classic", "_hurst", b"_hurst", "_length", b"_length", "_marginal", b"_marginal", "_mean", b"_mean", "_seed", b"_seed", "_slot_seconds", b"_slot_seconds", "_std", b"_std", "_unit", b"_unit", "_version", b"_version", "classic", b"classic", "fft", b"fft", "fgn", b"fgn", "hurst", b"hurst", "length", b"length", "marginal", b"marginal", "mean", b"mean", "mean_changes", b"mean_changes", "model", b"model", "poisson", b"poisson", "quantiles", b"quantiles", "seed", b"seed", "slot_seconds", b"slot_seconds", "srp_fgn", b"srp_fgn", "std", b"std", "unit", b"unit", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_classic", b"_classic", "_hurst", b"_hurst", "_length", b"_length", "_marginal", b"_marginal", "_mean", b"_mean", "_seed", b"_seed", "_slot_seconds", b"_slot_seconds", "_std", b"_std", "_unit", b"_unit", "_version", b"_version", "cascade", b"cascade", "classic", b"classic", "farima", b"farima", "fbndp", b"fbndp", "fft", b"fft", "fgn", b"fgn", "fgn_dw", b"fgn_dw", "hurst", b"hurst", "length", b"length", "marginal", b"marginal", "mean", b"mean", "mean_changes", b"mean_changes", "mgip", b"mgip", "model", b"model", "onoff", b"onoff", "packet_trains", b"packet_trains", "pareto", b"pareto", "pmpp", b"pmpp", "poisson", b"poisson", "quantiles", b"quantiles", "rmd", b"rmd", "sap", b"sap", "seed", b"seed", "sfrp", b"sfrp", "slot_seconds", b"slot_seconds", "sra", b"sra", "srp_fgn", b"srp_fgn", "std", b"std", "unit", b"unit", "version", b"version", "weibull", b"weibull"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__classic: _TypeAlias = _typing.Literal["classic"]  # noqa: Y015
     _WhichOneofArgType__classic: _TypeAlias = _typing.Literal["_classic", b"_classic"]  # noqa: Y015
@@ -133,7 +189,7 @@ class Spec(_message.Message):
     _WhichOneofArgType__unit: _TypeAlias = _typing.Literal["_unit", b"_unit"]  # noqa: Y015
     _WhichOneofReturnType__version: _TypeAlias = _typing.Literal["version"]  # noqa: Y015
     _WhichOneofArgType__version: _TypeAlias = _typing.Literal["_version", b"_version"]  # noqa: Y015
-    _WhichOneofReturnType_model: _TypeAlias = _typing.Literal["fgn", "srp_fgn", "poisson", "fft"]  # noqa: Y015
+    _WhichOneofReturnType_model: _TypeAlias = _typing.Literal["fgn", "srp_fgn", "sap", "mgip", "onoff", "fbndp", "pmpp", "sfrp", "packet_trains", "pareto", "weibull", "poisson", "fft", "farima", "fgn_dw", "rmd", "sra", "cascade"]  # noqa: Y015
     _WhichOneofArgType_model: _TypeAlias = _typing.Literal["model", b"model"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__classic) -> _WhichOneofReturnType__classic | None: ...
@@ -230,6 +286,537 @@ class SrpFgn(_message.Message):
 Global___SrpFgn: _TypeAlias = SrpFgn  # noqa: Y015
 
 @_typing.final
+class Sap(_message.Message):
+    """Superposed AR(1) processes: endless F-ARIMA noise."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SOURCES_FIELD_NUMBER: _builtins.int
+    SHAPE_A_FIELD_NUMBER: _builtins.int
+    SHAPE_B_FIELD_NUMBER: _builtins.int
+    sources: _builtins.int
+    """The number of AR(1) processes. Only with classic. A whole number from 1 to 10000. Default: 100."""
+    shape_a: _builtins.float
+    """The first shape of the coefficients' beta law. By default H − ½, or 1 with shape_b. Only with
+    classic. A number from 0.01 to 1000.
+    """
+    shape_b: _builtins.float
+    """The second shape of the coefficients' beta law. By default 2 − 2H. Only with classic. A number
+    from 0.01 to 1000.
+    """
+    def __init__(
+        self,
+        *,
+        sources: _builtins.int | None = ...,
+        shape_a: _builtins.float | None = ...,
+        shape_b: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_shape_a", b"_shape_a", "_shape_b", b"_shape_b", "_sources", b"_sources", "shape_a", b"shape_a", "shape_b", b"shape_b", "sources", b"sources"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_shape_a", b"_shape_a", "_shape_b", b"_shape_b", "_sources", b"_sources", "shape_a", b"shape_a", "shape_b", b"shape_b", "sources", b"sources"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__shape_a: _TypeAlias = _typing.Literal["shape_a"]  # noqa: Y015
+    _WhichOneofArgType__shape_a: _TypeAlias = _typing.Literal["_shape_a", b"_shape_a"]  # noqa: Y015
+    _WhichOneofReturnType__shape_b: _TypeAlias = _typing.Literal["shape_b"]  # noqa: Y015
+    _WhichOneofArgType__shape_b: _TypeAlias = _typing.Literal["_shape_b", b"_shape_b"]  # noqa: Y015
+    _WhichOneofReturnType__sources: _TypeAlias = _typing.Literal["sources"]  # noqa: Y015
+    _WhichOneofArgType__sources: _TypeAlias = _typing.Literal["_sources", b"_sources"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__shape_a) -> _WhichOneofReturnType__shape_a | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__shape_b) -> _WhichOneofReturnType__shape_b | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sources) -> _WhichOneofReturnType__sources | None: ...
+
+Global___Sap: _TypeAlias = Sap  # noqa: Y015
+
+@_typing.final
+class Mgip(_message.Message):
+    """Sessions in progress: Poisson arrivals with heavy-tailed durations (M/G/∞)."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SHAPE_FIELD_NUMBER: _builtins.int
+    LOAD_FIELD_NUMBER: _builtins.int
+    PER_CUSTOMER_FIELD_NUMBER: _builtins.int
+    LAG_FIELD_NUMBER: _builtins.int
+    shape: _builtins.float
+    """The tail's shape. By default 3 − 2H. Only with classic. A number from 1.02 to 2."""
+    load: _builtins.float
+    """The mean number of customers present. Not with mean. With classic the default is 0.9. A number
+    from 0.001 to 10000. Default: 20.
+    """
+    per_customer: _builtins.int
+    """What a customer adds to each sample. By default 1, or with a mean the least that needs at most
+    200 customers. A whole number from 1 to 1000000000.
+    """
+    lag: _builtins.int
+    """The time units between samples. Only with classic. A whole number from 1 to 1000. Default: 8."""
+    def __init__(
+        self,
+        *,
+        shape: _builtins.float | None = ...,
+        load: _builtins.float | None = ...,
+        per_customer: _builtins.int | None = ...,
+        lag: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_lag", b"_lag", "_load", b"_load", "_per_customer", b"_per_customer", "_shape", b"_shape", "lag", b"lag", "load", b"load", "per_customer", b"per_customer", "shape", b"shape"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_lag", b"_lag", "_load", b"_load", "_per_customer", b"_per_customer", "_shape", b"_shape", "lag", b"lag", "load", b"load", "per_customer", b"per_customer", "shape", b"shape"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__lag: _TypeAlias = _typing.Literal["lag"]  # noqa: Y015
+    _WhichOneofArgType__lag: _TypeAlias = _typing.Literal["_lag", b"_lag"]  # noqa: Y015
+    _WhichOneofReturnType__load: _TypeAlias = _typing.Literal["load"]  # noqa: Y015
+    _WhichOneofArgType__load: _TypeAlias = _typing.Literal["_load", b"_load"]  # noqa: Y015
+    _WhichOneofReturnType__per_customer: _TypeAlias = _typing.Literal["per_customer"]  # noqa: Y015
+    _WhichOneofArgType__per_customer: _TypeAlias = _typing.Literal["_per_customer", b"_per_customer"]  # noqa: Y015
+    _WhichOneofReturnType__shape: _TypeAlias = _typing.Literal["shape"]  # noqa: Y015
+    _WhichOneofArgType__shape: _TypeAlias = _typing.Literal["_shape", b"_shape"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__lag) -> _WhichOneofReturnType__lag | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__load) -> _WhichOneofReturnType__load | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__per_customer) -> _WhichOneofReturnType__per_customer | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__shape) -> _WhichOneofReturnType__shape | None: ...
+
+Global___Mgip: _TypeAlias = Mgip  # noqa: Y015
+
+@_typing.final
+class OnOff(_message.Message):
+    """The traffic of ON/OFF sources with heavy-tailed periods."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SOURCES_FIELD_NUMBER: _builtins.int
+    DUTY_FIELD_NUMBER: _builtins.int
+    ON_SHAPE_FIELD_NUMBER: _builtins.int
+    OFF_SHAPE_FIELD_NUMBER: _builtins.int
+    SHORTEST_ON_SLOTS_FIELD_NUMBER: _builtins.int
+    sources: _builtins.int
+    """The number of independent sources. A whole number from 1 to 10000. Default: 32."""
+    duty: _builtins.float
+    """The share of time that a source is ON. A number from 0.01 to 0.99. Default: 0.5."""
+    on_shape: _builtins.float
+    """The ON periods' shape. By default off_shape, or else 3 − 2H. Only with classic. A number from
+    1.02 to 2.
+    """
+    off_shape: _builtins.float
+    """The OFF periods' shape. By default on_shape, or else 3 − 2H. Only with classic. A number from
+    1.02 to 2.
+    """
+    shortest_on_slots: _builtins.float
+    """The shortest ON period. Only with classic. A number from 0.001 to 1e+06. Default: 1."""
+    def __init__(
+        self,
+        *,
+        sources: _builtins.int | None = ...,
+        duty: _builtins.float | None = ...,
+        on_shape: _builtins.float | None = ...,
+        off_shape: _builtins.float | None = ...,
+        shortest_on_slots: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_duty", b"_duty", "_off_shape", b"_off_shape", "_on_shape", b"_on_shape", "_shortest_on_slots", b"_shortest_on_slots", "_sources", b"_sources", "duty", b"duty", "off_shape", b"off_shape", "on_shape", b"on_shape", "shortest_on_slots", b"shortest_on_slots", "sources", b"sources"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_duty", b"_duty", "_off_shape", b"_off_shape", "_on_shape", b"_on_shape", "_shortest_on_slots", b"_shortest_on_slots", "_sources", b"_sources", "duty", b"duty", "off_shape", b"off_shape", "on_shape", b"on_shape", "shortest_on_slots", b"shortest_on_slots", "sources", b"sources"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__duty: _TypeAlias = _typing.Literal["duty"]  # noqa: Y015
+    _WhichOneofArgType__duty: _TypeAlias = _typing.Literal["_duty", b"_duty"]  # noqa: Y015
+    _WhichOneofReturnType__off_shape: _TypeAlias = _typing.Literal["off_shape"]  # noqa: Y015
+    _WhichOneofArgType__off_shape: _TypeAlias = _typing.Literal["_off_shape", b"_off_shape"]  # noqa: Y015
+    _WhichOneofReturnType__on_shape: _TypeAlias = _typing.Literal["on_shape"]  # noqa: Y015
+    _WhichOneofArgType__on_shape: _TypeAlias = _typing.Literal["_on_shape", b"_on_shape"]  # noqa: Y015
+    _WhichOneofReturnType__shortest_on_slots: _TypeAlias = _typing.Literal["shortest_on_slots"]  # noqa: Y015
+    _WhichOneofArgType__shortest_on_slots: _TypeAlias = _typing.Literal["_shortest_on_slots", b"_shortest_on_slots"]  # noqa: Y015
+    _WhichOneofReturnType__sources: _TypeAlias = _typing.Literal["sources"]  # noqa: Y015
+    _WhichOneofArgType__sources: _TypeAlias = _typing.Literal["_sources", b"_sources"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__duty) -> _WhichOneofReturnType__duty | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__off_shape) -> _WhichOneofReturnType__off_shape | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__on_shape) -> _WhichOneofReturnType__on_shape | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__shortest_on_slots) -> _WhichOneofReturnType__shortest_on_slots | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sources) -> _WhichOneofReturnType__sources | None: ...
+
+Global___OnOff: _TypeAlias = OnOff  # noqa: Y015
+
+@_typing.final
+class Fbndp(_message.Message):
+    """Poisson counts whose rate follows the number of ON sources."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SHAPE_FIELD_NUMBER: _builtins.int
+    SOURCES_FIELD_NUMBER: _builtins.int
+    RATE_FIELD_NUMBER: _builtins.int
+    CUTOFF_FIELD_NUMBER: _builtins.int
+    FRAME_FIELD_NUMBER: _builtins.int
+    shape: _builtins.float
+    """The tail's shape. By default 3 − 2H. Only with classic. A number from 1.02 to 2."""
+    sources: _builtins.int
+    """The number of independent sources. A whole number from 1 to 10000. Default: 10."""
+    rate: _builtins.float
+    """R, an ON source's arrivals per slot, or with classic per time unit. Not with mean. With classic
+    the default is 200. A number from 0.001 to 100000. Default: 2000.
+    """
+    cutoff: _builtins.float
+    """A, the time at which the intervals' law turns from exponential to Pareto. Only with classic. A
+    number from 0.001 to 1e+06. Default: 9.92.
+    """
+    frame: _builtins.float
+    """The paper's time units in one slot. Only with classic. A number from 0.001 to 1e+06. Default:
+    500.
+    """
+    def __init__(
+        self,
+        *,
+        shape: _builtins.float | None = ...,
+        sources: _builtins.int | None = ...,
+        rate: _builtins.float | None = ...,
+        cutoff: _builtins.float | None = ...,
+        frame: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff", "_frame", b"_frame", "_rate", b"_rate", "_shape", b"_shape", "_sources", b"_sources", "cutoff", b"cutoff", "frame", b"frame", "rate", b"rate", "shape", b"shape", "sources", b"sources"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff", "_frame", b"_frame", "_rate", b"_rate", "_shape", b"_shape", "_sources", b"_sources", "cutoff", b"cutoff", "frame", b"frame", "rate", b"rate", "shape", b"shape", "sources", b"sources"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__cutoff: _TypeAlias = _typing.Literal["cutoff"]  # noqa: Y015
+    _WhichOneofArgType__cutoff: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff"]  # noqa: Y015
+    _WhichOneofReturnType__frame: _TypeAlias = _typing.Literal["frame"]  # noqa: Y015
+    _WhichOneofArgType__frame: _TypeAlias = _typing.Literal["_frame", b"_frame"]  # noqa: Y015
+    _WhichOneofReturnType__rate: _TypeAlias = _typing.Literal["rate"]  # noqa: Y015
+    _WhichOneofArgType__rate: _TypeAlias = _typing.Literal["_rate", b"_rate"]  # noqa: Y015
+    _WhichOneofReturnType__shape: _TypeAlias = _typing.Literal["shape"]  # noqa: Y015
+    _WhichOneofArgType__shape: _TypeAlias = _typing.Literal["_shape", b"_shape"]  # noqa: Y015
+    _WhichOneofReturnType__sources: _TypeAlias = _typing.Literal["sources"]  # noqa: Y015
+    _WhichOneofArgType__sources: _TypeAlias = _typing.Literal["_sources", b"_sources"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cutoff) -> _WhichOneofReturnType__cutoff | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__frame) -> _WhichOneofReturnType__frame | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rate) -> _WhichOneofReturnType__rate | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__shape) -> _WhichOneofReturnType__shape | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sources) -> _WhichOneofReturnType__sources | None: ...
+
+Global___Fbndp: _TypeAlias = Fbndp  # noqa: Y015
+
+@_typing.final
+class Pmpp(_message.Message):
+    """Poisson counts that switch between a low rate and a high one."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SHAPE_FIELD_NUMBER: _builtins.int
+    LOW_RATE_FIELD_NUMBER: _builtins.int
+    HIGH_RATE_FIELD_NUMBER: _builtins.int
+    FRAME_FIELD_NUMBER: _builtins.int
+    shape: _builtins.float
+    """The tail's shape. By default 3 − 2H. Only with classic. A number from 1.02 to 2."""
+    low_rate: _builtins.float
+    """The quiet state's arrivals per slot, or with classic per time unit. A mean scales both rates.
+    With classic the default is 100. A number from 0 to 1e+08. Default: 5000.
+    """
+    high_rate: _builtins.float
+    """The busy state's arrivals per slot, or with classic per time unit. A mean scales both rates.
+    With classic the default is 120. A number from 0.001 to 1e+08. Default: 15000.
+    """
+    frame: _builtins.float
+    """The paper's time units in one slot. Only with classic. A number from 0.001 to 1e+06. Default:
+    300.
+    """
+    def __init__(
+        self,
+        *,
+        shape: _builtins.float | None = ...,
+        low_rate: _builtins.float | None = ...,
+        high_rate: _builtins.float | None = ...,
+        frame: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_frame", b"_frame", "_high_rate", b"_high_rate", "_low_rate", b"_low_rate", "_shape", b"_shape", "frame", b"frame", "high_rate", b"high_rate", "low_rate", b"low_rate", "shape", b"shape"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_frame", b"_frame", "_high_rate", b"_high_rate", "_low_rate", b"_low_rate", "_shape", b"_shape", "frame", b"frame", "high_rate", b"high_rate", "low_rate", b"low_rate", "shape", b"shape"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__frame: _TypeAlias = _typing.Literal["frame"]  # noqa: Y015
+    _WhichOneofArgType__frame: _TypeAlias = _typing.Literal["_frame", b"_frame"]  # noqa: Y015
+    _WhichOneofReturnType__high_rate: _TypeAlias = _typing.Literal["high_rate"]  # noqa: Y015
+    _WhichOneofArgType__high_rate: _TypeAlias = _typing.Literal["_high_rate", b"_high_rate"]  # noqa: Y015
+    _WhichOneofReturnType__low_rate: _TypeAlias = _typing.Literal["low_rate"]  # noqa: Y015
+    _WhichOneofArgType__low_rate: _TypeAlias = _typing.Literal["_low_rate", b"_low_rate"]  # noqa: Y015
+    _WhichOneofReturnType__shape: _TypeAlias = _typing.Literal["shape"]  # noqa: Y015
+    _WhichOneofArgType__shape: _TypeAlias = _typing.Literal["_shape", b"_shape"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__frame) -> _WhichOneofReturnType__frame | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__high_rate) -> _WhichOneofReturnType__high_rate | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__low_rate) -> _WhichOneofReturnType__low_rate | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__shape) -> _WhichOneofReturnType__shape | None: ...
+
+Global___Pmpp: _TypeAlias = Pmpp  # noqa: Y015
+
+@_typing.final
+class Sfrp(_message.Message):
+    """Superposed renewal arrivals whose dispersion grows as an exact power law."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PACKET_BYTES_FIELD_NUMBER: _builtins.int
+    SHAPE_FIELD_NUMBER: _builtins.int
+    SOURCES_FIELD_NUMBER: _builtins.int
+    DISPERSION_FIELD_NUMBER: _builtins.int
+    CUTOFF_FIELD_NUMBER: _builtins.int
+    FRAME_FIELD_NUMBER: _builtins.int
+    packet_bytes: _builtins.int
+    """The size of each arrival. Only where the unit is bytes. A whole number from 60 to 9000.
+    Default: 1500.
+    """
+    shape: _builtins.float
+    """The tail's shape. By default 3 − 2H. Only with classic. A number from 1.02 to 2."""
+    sources: _builtins.int
+    """The number of independent sources. A whole number from 1 to 10000. Default: 10."""
+    dispersion: _builtins.float
+    """Variance over mean of the arrivals in one slot. Not with classic. A number from 1.01 to 10000.
+    Default: 10.
+    """
+    cutoff: _builtins.float
+    """A, the time at which the intervals' law turns from exponential to Pareto. Only with classic.
+    Not with mean. A number from 0.001 to 1e+06. Default: 3.8.
+    """
+    frame: _builtins.float
+    """The paper's time units in one slot. Only with classic. Not with mean. A number from 0.001 to
+    1e+06. Default: 500.
+    """
+    def __init__(
+        self,
+        *,
+        packet_bytes: _builtins.int | None = ...,
+        shape: _builtins.float | None = ...,
+        sources: _builtins.int | None = ...,
+        dispersion: _builtins.float | None = ...,
+        cutoff: _builtins.float | None = ...,
+        frame: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff", "_dispersion", b"_dispersion", "_frame", b"_frame", "_packet_bytes", b"_packet_bytes", "_shape", b"_shape", "_sources", b"_sources", "cutoff", b"cutoff", "dispersion", b"dispersion", "frame", b"frame", "packet_bytes", b"packet_bytes", "shape", b"shape", "sources", b"sources"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff", "_dispersion", b"_dispersion", "_frame", b"_frame", "_packet_bytes", b"_packet_bytes", "_shape", b"_shape", "_sources", b"_sources", "cutoff", b"cutoff", "dispersion", b"dispersion", "frame", b"frame", "packet_bytes", b"packet_bytes", "shape", b"shape", "sources", b"sources"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__cutoff: _TypeAlias = _typing.Literal["cutoff"]  # noqa: Y015
+    _WhichOneofArgType__cutoff: _TypeAlias = _typing.Literal["_cutoff", b"_cutoff"]  # noqa: Y015
+    _WhichOneofReturnType__dispersion: _TypeAlias = _typing.Literal["dispersion"]  # noqa: Y015
+    _WhichOneofArgType__dispersion: _TypeAlias = _typing.Literal["_dispersion", b"_dispersion"]  # noqa: Y015
+    _WhichOneofReturnType__frame: _TypeAlias = _typing.Literal["frame"]  # noqa: Y015
+    _WhichOneofArgType__frame: _TypeAlias = _typing.Literal["_frame", b"_frame"]  # noqa: Y015
+    _WhichOneofReturnType__packet_bytes: _TypeAlias = _typing.Literal["packet_bytes"]  # noqa: Y015
+    _WhichOneofArgType__packet_bytes: _TypeAlias = _typing.Literal["_packet_bytes", b"_packet_bytes"]  # noqa: Y015
+    _WhichOneofReturnType__shape: _TypeAlias = _typing.Literal["shape"]  # noqa: Y015
+    _WhichOneofArgType__shape: _TypeAlias = _typing.Literal["_shape", b"_shape"]  # noqa: Y015
+    _WhichOneofReturnType__sources: _TypeAlias = _typing.Literal["sources"]  # noqa: Y015
+    _WhichOneofArgType__sources: _TypeAlias = _typing.Literal["_sources", b"_sources"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cutoff) -> _WhichOneofReturnType__cutoff | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__dispersion) -> _WhichOneofReturnType__dispersion | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__frame) -> _WhichOneofReturnType__frame | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__packet_bytes) -> _WhichOneofReturnType__packet_bytes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__shape) -> _WhichOneofReturnType__shape | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sources) -> _WhichOneofReturnType__sources | None: ...
+
+Global___Sfrp: _TypeAlias = Sfrp  # noqa: Y015
+
+@_typing.final
+class PacketTrains(_message.Message):
+    """Pareto packet trains with a packet-size mix, sharing one link."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SOURCES_FIELD_NUMBER: _builtins.int
+    ON_SHAPE_FIELD_NUMBER: _builtins.int
+    OFF_SHAPE_FIELD_NUMBER: _builtins.int
+    PACKET_SIZES_FIELD_NUMBER: _builtins.int
+    PACKET_SHARES_FIELD_NUMBER: _builtins.int
+    LOAD_FIELD_NUMBER: _builtins.int
+    LINK_BITS_PER_SECOND_FIELD_NUMBER: _builtins.int
+    sources: _builtins.int
+    """The number of independent sources. A whole number from 1 to 10000. Default: 32."""
+    on_shape: _builtins.float
+    """The train lengths' shape. By default 3 − 2H if hurst is given, else 1.4. A number from 1.02 to
+    2.
+    """
+    off_shape: _builtins.float
+    """The gaps' shape. By default 3 − 2H if hurst is given, else 1.2. A number from 1.02 to 2."""
+    load: _builtins.float
+    """The share of time that the link is busy. By default 0.5, or what mean and link_bits_per_second
+    make it. A number from 0.001 to 0.99.
+    """
+    link_bits_per_second: _builtins.float
+    """The link's speed. By default 100 Mbit/s, or what mean and load make it. A number from 1 to
+    1e+15.
+    """
+    @_builtins.property
+    def packet_sizes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The packet sizes in bytes. A list of at most 64 whole numbers from 60 to 9000. Default: 64,
+        594, 1518.
+        """
+
+    @_builtins.property
+    def packet_shares(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Each size's share of the packets. By default 7:4:1 for the default sizes, else equal. A list of
+        at most 64 numbers from 1e-06 to 1e+09.
+        """
+
+    def __init__(
+        self,
+        *,
+        sources: _builtins.int | None = ...,
+        on_shape: _builtins.float | None = ...,
+        off_shape: _builtins.float | None = ...,
+        packet_sizes: _abc.Iterable[_builtins.int] | None = ...,
+        packet_shares: _abc.Iterable[_builtins.float] | None = ...,
+        load: _builtins.float | None = ...,
+        link_bits_per_second: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_link_bits_per_second", b"_link_bits_per_second", "_load", b"_load", "_off_shape", b"_off_shape", "_on_shape", b"_on_shape", "_sources", b"_sources", "link_bits_per_second", b"link_bits_per_second", "load", b"load", "off_shape", b"off_shape", "on_shape", b"on_shape", "sources", b"sources"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_link_bits_per_second", b"_link_bits_per_second", "_load", b"_load", "_off_shape", b"_off_shape", "_on_shape", b"_on_shape", "_sources", b"_sources", "link_bits_per_second", b"link_bits_per_second", "load", b"load", "off_shape", b"off_shape", "on_shape", b"on_shape", "packet_shares", b"packet_shares", "packet_sizes", b"packet_sizes", "sources", b"sources"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__link_bits_per_second: _TypeAlias = _typing.Literal["link_bits_per_second"]  # noqa: Y015
+    _WhichOneofArgType__link_bits_per_second: _TypeAlias = _typing.Literal["_link_bits_per_second", b"_link_bits_per_second"]  # noqa: Y015
+    _WhichOneofReturnType__load: _TypeAlias = _typing.Literal["load"]  # noqa: Y015
+    _WhichOneofArgType__load: _TypeAlias = _typing.Literal["_load", b"_load"]  # noqa: Y015
+    _WhichOneofReturnType__off_shape: _TypeAlias = _typing.Literal["off_shape"]  # noqa: Y015
+    _WhichOneofArgType__off_shape: _TypeAlias = _typing.Literal["_off_shape", b"_off_shape"]  # noqa: Y015
+    _WhichOneofReturnType__on_shape: _TypeAlias = _typing.Literal["on_shape"]  # noqa: Y015
+    _WhichOneofArgType__on_shape: _TypeAlias = _typing.Literal["_on_shape", b"_on_shape"]  # noqa: Y015
+    _WhichOneofReturnType__sources: _TypeAlias = _typing.Literal["sources"]  # noqa: Y015
+    _WhichOneofArgType__sources: _TypeAlias = _typing.Literal["_sources", b"_sources"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__link_bits_per_second) -> _WhichOneofReturnType__link_bits_per_second | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__load) -> _WhichOneofReturnType__load | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__off_shape) -> _WhichOneofReturnType__off_shape | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__on_shape) -> _WhichOneofReturnType__on_shape | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sources) -> _WhichOneofReturnType__sources | None: ...
+
+Global___PacketTrains: _TypeAlias = PacketTrains  # noqa: Y015
+
+@_typing.final
+class Pareto(_message.Message):
+    """Arrivals with Pareto gaps: steady runs broken by long silences."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PACKET_BYTES_FIELD_NUMBER: _builtins.int
+    ON_SLOTS_FIELD_NUMBER: _builtins.int
+    OFF_SLOTS_FIELD_NUMBER: _builtins.int
+    SHAPE_FIELD_NUMBER: _builtins.int
+    packet_bytes: _builtins.int
+    """The size of each arrival. Only where the unit is bytes. A whole number from 60 to 9000.
+    Default: 1500.
+    """
+    on_slots: _builtins.float
+    """The gate's mean ON period. By default there is no gate. A number from 0.001 to 1e+09."""
+    off_slots: _builtins.float
+    """The gate's mean OFF period. By default there is no gate. A number from 0.001 to 1e+09."""
+    shape: _builtins.float
+    """The gaps' shape. By default 3 − 2H. A number from 1.02 to 10."""
+    def __init__(
+        self,
+        *,
+        packet_bytes: _builtins.int | None = ...,
+        on_slots: _builtins.float | None = ...,
+        off_slots: _builtins.float | None = ...,
+        shape: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_off_slots", b"_off_slots", "_on_slots", b"_on_slots", "_packet_bytes", b"_packet_bytes", "_shape", b"_shape", "off_slots", b"off_slots", "on_slots", b"on_slots", "packet_bytes", b"packet_bytes", "shape", b"shape"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_off_slots", b"_off_slots", "_on_slots", b"_on_slots", "_packet_bytes", b"_packet_bytes", "_shape", b"_shape", "off_slots", b"off_slots", "on_slots", b"on_slots", "packet_bytes", b"packet_bytes", "shape", b"shape"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__off_slots: _TypeAlias = _typing.Literal["off_slots"]  # noqa: Y015
+    _WhichOneofArgType__off_slots: _TypeAlias = _typing.Literal["_off_slots", b"_off_slots"]  # noqa: Y015
+    _WhichOneofReturnType__on_slots: _TypeAlias = _typing.Literal["on_slots"]  # noqa: Y015
+    _WhichOneofArgType__on_slots: _TypeAlias = _typing.Literal["_on_slots", b"_on_slots"]  # noqa: Y015
+    _WhichOneofReturnType__packet_bytes: _TypeAlias = _typing.Literal["packet_bytes"]  # noqa: Y015
+    _WhichOneofArgType__packet_bytes: _TypeAlias = _typing.Literal["_packet_bytes", b"_packet_bytes"]  # noqa: Y015
+    _WhichOneofReturnType__shape: _TypeAlias = _typing.Literal["shape"]  # noqa: Y015
+    _WhichOneofArgType__shape: _TypeAlias = _typing.Literal["_shape", b"_shape"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__off_slots) -> _WhichOneofReturnType__off_slots | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__on_slots) -> _WhichOneofReturnType__on_slots | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__packet_bytes) -> _WhichOneofReturnType__packet_bytes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__shape) -> _WhichOneofReturnType__shape | None: ...
+
+Global___Pareto: _TypeAlias = Pareto  # noqa: Y015
+
+@_typing.final
+class Weibull(_message.Message):
+    """Arrivals with Weibull gaps: bursty, but without long memory."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PACKET_BYTES_FIELD_NUMBER: _builtins.int
+    ON_SLOTS_FIELD_NUMBER: _builtins.int
+    OFF_SLOTS_FIELD_NUMBER: _builtins.int
+    SHAPE_FIELD_NUMBER: _builtins.int
+    packet_bytes: _builtins.int
+    """The size of each arrival. Only where the unit is bytes. A whole number from 60 to 9000.
+    Default: 1500.
+    """
+    on_slots: _builtins.float
+    """The gate's mean ON period. By default there is no gate. A number from 0.001 to 1e+09."""
+    off_slots: _builtins.float
+    """The gate's mean OFF period. By default there is no gate. A number from 0.001 to 1e+09."""
+    shape: _builtins.float
+    """The gaps' shape. By default 2 − 2H. A number from 0.1 to 10."""
+    def __init__(
+        self,
+        *,
+        packet_bytes: _builtins.int | None = ...,
+        on_slots: _builtins.float | None = ...,
+        off_slots: _builtins.float | None = ...,
+        shape: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_off_slots", b"_off_slots", "_on_slots", b"_on_slots", "_packet_bytes", b"_packet_bytes", "_shape", b"_shape", "off_slots", b"off_slots", "on_slots", b"on_slots", "packet_bytes", b"packet_bytes", "shape", b"shape"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_off_slots", b"_off_slots", "_on_slots", b"_on_slots", "_packet_bytes", b"_packet_bytes", "_shape", b"_shape", "off_slots", b"off_slots", "on_slots", b"on_slots", "packet_bytes", b"packet_bytes", "shape", b"shape"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__off_slots: _TypeAlias = _typing.Literal["off_slots"]  # noqa: Y015
+    _WhichOneofArgType__off_slots: _TypeAlias = _typing.Literal["_off_slots", b"_off_slots"]  # noqa: Y015
+    _WhichOneofReturnType__on_slots: _TypeAlias = _typing.Literal["on_slots"]  # noqa: Y015
+    _WhichOneofArgType__on_slots: _TypeAlias = _typing.Literal["_on_slots", b"_on_slots"]  # noqa: Y015
+    _WhichOneofReturnType__packet_bytes: _TypeAlias = _typing.Literal["packet_bytes"]  # noqa: Y015
+    _WhichOneofArgType__packet_bytes: _TypeAlias = _typing.Literal["_packet_bytes", b"_packet_bytes"]  # noqa: Y015
+    _WhichOneofReturnType__shape: _TypeAlias = _typing.Literal["shape"]  # noqa: Y015
+    _WhichOneofArgType__shape: _TypeAlias = _typing.Literal["_shape", b"_shape"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__off_slots) -> _WhichOneofReturnType__off_slots | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__on_slots) -> _WhichOneofReturnType__on_slots | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__packet_bytes) -> _WhichOneofReturnType__packet_bytes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__shape) -> _WhichOneofReturnType__shape | None: ...
+
+Global___Weibull: _TypeAlias = Weibull  # noqa: Y015
+
+@_typing.final
 class Poisson(_message.Message):
     """Poisson arrivals: the baseline without memory, H = 0.5."""
 
@@ -271,3 +858,144 @@ class Fft(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Fft: _TypeAlias = Fft  # noqa: Y015
+
+@_typing.final
+class Farima(_message.Message):
+    """Exact F-ARIMA(0, H − ½, 0) noise by circulant embedding. Needs length."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Farima: _TypeAlias = Farima  # noqa: Y015
+
+@_typing.final
+class FgnDw(_message.Message):
+    """Approximate fGn from an inverse Daubechies wavelet transform. Needs length."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WAVELET_FIELD_NUMBER: _builtins.int
+    wavelet: _builtins.str
+    """The wavelet; dbN has 2N taps. One of haar, db1, db2, db3, db4, db5, db6, db7, db8. Default:
+    "db8".
+    """
+    def __init__(
+        self,
+        *,
+        wavelet: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_wavelet", b"_wavelet", "wavelet", b"wavelet"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_wavelet", b"_wavelet", "wavelet", b"wavelet"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__wavelet: _TypeAlias = _typing.Literal["wavelet"]  # noqa: Y015
+    _WhichOneofArgType__wavelet: _TypeAlias = _typing.Literal["_wavelet", b"_wavelet"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__wavelet) -> _WhichOneofReturnType__wavelet | None: ...
+
+Global___FgnDw: _TypeAlias = FgnDw  # noqa: Y015
+
+@_typing.final
+class Rmd(_message.Message):
+    """Midpoint displacement: nearly exact fGn in linear time. Needs length."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Rmd: _TypeAlias = Rmd  # noqa: Y015
+
+@_typing.final
+class Sra(_message.Message):
+    """Successive random additions: the right H at coarse scales only. Needs length."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Sra: _TypeAlias = Sra  # noqa: Y015
+
+@_typing.final
+class Cascade(_message.Message):
+    """A multifractal cascade: spiky at every scale, like a real packet trace. Needs length."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ASYMMETRY_FIELD_NUMBER: _builtins.int
+    SHAPE_A_FIELD_NUMBER: _builtins.int
+    SHAPE_B_FIELD_NUMBER: _builtins.int
+    WEIGHT_FIELD_NUMBER: _builtins.int
+    LEVEL_SHAPES_FIELD_NUMBER: _builtins.int
+    asymmetry: _builtins.float
+    """2·E[W] − 1, which changes τ(q) and keeps H. Under √(2^(2−2H) − 1). Not with shape_a or shape_b
+    or weight or level_shapes. A number from 0 to 0.99. Default: 0.
+    """
+    shape_a: _builtins.float
+    """a in the weights' law Beta(a, b). By default shape_b, or else set by H. Not with weight or
+    level_shapes. A number from 1e-06 to 1e+12.
+    """
+    shape_b: _builtins.float
+    """b in the weights' law Beta(a, b). By default shape_a, or else set by H. Not with weight or
+    level_shapes. A number from 1e-06 to 1e+12.
+    """
+    weight: _builtins.float
+    """A fixed weight W. Not with level_shapes. A number from 0.001 to 0.999. Default: unset."""
+    @_builtins.property
+    def level_shapes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One shape a = b for each level, coarse to fine. The last splits pairs of slots, and the first
+        also serves any coarser levels. A list of at most 64 numbers from 1e-06 to 1e+12. Default:
+        unset.
+        """
+
+    def __init__(
+        self,
+        *,
+        asymmetry: _builtins.float | None = ...,
+        shape_a: _builtins.float | None = ...,
+        shape_b: _builtins.float | None = ...,
+        weight: _builtins.float | None = ...,
+        level_shapes: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_asymmetry", b"_asymmetry", "_shape_a", b"_shape_a", "_shape_b", b"_shape_b", "_weight", b"_weight", "asymmetry", b"asymmetry", "shape_a", b"shape_a", "shape_b", b"shape_b", "weight", b"weight"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_asymmetry", b"_asymmetry", "_shape_a", b"_shape_a", "_shape_b", b"_shape_b", "_weight", b"_weight", "asymmetry", b"asymmetry", "level_shapes", b"level_shapes", "shape_a", b"shape_a", "shape_b", b"shape_b", "weight", b"weight"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__asymmetry: _TypeAlias = _typing.Literal["asymmetry"]  # noqa: Y015
+    _WhichOneofArgType__asymmetry: _TypeAlias = _typing.Literal["_asymmetry", b"_asymmetry"]  # noqa: Y015
+    _WhichOneofReturnType__shape_a: _TypeAlias = _typing.Literal["shape_a"]  # noqa: Y015
+    _WhichOneofArgType__shape_a: _TypeAlias = _typing.Literal["_shape_a", b"_shape_a"]  # noqa: Y015
+    _WhichOneofReturnType__shape_b: _TypeAlias = _typing.Literal["shape_b"]  # noqa: Y015
+    _WhichOneofArgType__shape_b: _TypeAlias = _typing.Literal["_shape_b", b"_shape_b"]  # noqa: Y015
+    _WhichOneofReturnType__weight: _TypeAlias = _typing.Literal["weight"]  # noqa: Y015
+    _WhichOneofArgType__weight: _TypeAlias = _typing.Literal["_weight", b"_weight"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__asymmetry) -> _WhichOneofReturnType__asymmetry | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__shape_a) -> _WhichOneofReturnType__shape_a | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__shape_b) -> _WhichOneofReturnType__shape_b | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__weight) -> _WhichOneofReturnType__weight | None: ...
+
+Global___Cascade: _TypeAlias = Cascade  # noqa: Y015

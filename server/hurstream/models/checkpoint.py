@@ -16,7 +16,7 @@ _ENVELOPE = ("layout", "spec", "offset", "checksum")
 
 
 def seal(spec: Spec, offset: int, state: State) -> State:
-    saved = {
+    saved: State = {
         "layout": np.array([_LAYOUT], dtype=np.int64),
         "spec": _fingerprint(spec),
         "offset": np.array([offset], dtype=np.int64),

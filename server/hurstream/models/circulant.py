@@ -11,6 +11,7 @@ from hurstream.models.rng import Rng, normals
 
 Correlation = Callable[[float, int], Floats]
 
+PEAK_BYTES_PER_SAMPLE = 96
 _LARGEST_CACHED = 2**21  # 16 MiB of amplitudes
 
 
@@ -36,8 +37,8 @@ def from_amplitudes(rng: Rng, amplitudes: Floats) -> Floats:
 
 
 def fast_length(length: int) -> int:
-    """The least 2^a·3^b·5^c from `length` on. Samples depend on it, so it is not scipy's."""
-    odd_parts = (3**threes * 5**fives for threes in range(4) for fives in range(3))
+    """A size from `length` on with small factors. Samples depend on it, so it is not scipy's."""
+    odd_parts = (threes * fives for threes in (1, 3, 9, 27) for fives in (1, 5, 25))
     return min(odd << (-(-length // odd) - 1).bit_length() for odd in odd_parts)
 
 

@@ -1,29 +1,47 @@
 """What the models that count things share."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 from hurstream.models.event_sources import ScatteredEvents
 from hurstream.models.jit import Floats
 from hurstream.models.keys import Key
-from hurstream.models.model import SequentialModel
+from hurstream.models.model import SequentialModel, hurst_key
 from hurstream.models.process import MAX_WORK, EventSource, Process, State
 from hurstream.models.rng import Rng, split_rng
-from hurstream.models.spec import Spec
+from hurstream.models.spec import MIN_MEAN, Spec
 from hurstream.models.variates import draw_poisson_counts
 
 MAX_SOURCES = 10_000
 MIN_PACKET_BYTES, MAX_PACKET_BYTES = 60, 9000
+_MAX_COUNT = 1e12  # so that even the peaks are whole numbers in a float64
+
+FEWER_EVENTS = "use a shorter slot or a lower mean, or fgn, whose cost does not grow with the mean"
 
 
-def sources_key(description: str = "The number of independent sources.") -> Key:
-    return Key(description, 1, MAX_SOURCES)
+def sources_key(
+    description: str = "The number of independent sources.", only: Literal["classic"] | None = None
+) -> Key:
+    return Key(description, 1, MAX_SOURCES, only=only)
+
+
+def frame_key(unless: tuple[str, ...] = ()) -> Key:
+    return Key("The paper's time units in one slot.", 0.001, 1e6, only="classic", unless=unless)
+
+
+def cutoff_key(unless: tuple[str, ...] = ()) -> Key:
+    description = "A, the time at which the intervals' law turns from exponential to Pareto."
+    return Key(description, 0.001, 1e6, only="classic", unless=unless)
 
 
 class CountModel(SequentialModel):
     """A model whose samples are whole numbers, and which takes `mean` as its own rate."""
 
     unit: Annotated[str, Spec.model_fields["unit"].metadata[-1]] = "packets"
+    mean: Annotated[
+        float | None,
+        Key("The mean of a sample. By default the model's natural rate.", MIN_MEAN, _MAX_COUNT),
+    ] = None
 
     @property
     def whole(self) -> bool:
@@ -35,6 +53,28 @@ class CountModel(SequentialModel):
         if sizeless_bytes or self.expected_mean / (size or 1) > MAX_WORK:
             return None
         return ScatteredEvents(self.process(), self.seed, size)
+
+
+class ParetoTailModel(CountModel):
+    """A count model whose H comes from a tail of shape 3 − 2H, which `shape` may give instead."""
+
+    hurst: Annotated[float, hurst_key(0.5, unless=("shape",))] = 0.8
+    shape: Annotated[
+        float | None, Key("The tail's shape. By default 3 − 2H.", 1.02, 2.0, only="classic")
+    ] = None
+
+    @property
+    def tail_shape(self) -> float:
+        return self.shape or 3 - 2 * self.hurst
+
+    @property
+    def target_hurst(self) -> float | None:
+        return self.hurst if self.shape is None else hurst_of_tail(self.shape)
+
+
+def hurst_of_tail(shape: float) -> float:
+    """A tail with a shape of 2 or more gives no long memory."""
+    return max((3 - shape) / 2, 0.5)
 
 
 class ArrivalModel(CountModel):

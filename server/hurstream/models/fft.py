@@ -5,23 +5,23 @@ et al. 2007, section 4.1), with the leading term λ^(−2H−1) that its Eq. 20 
 """
 
 import math
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
 
-from hurstream.models.circulant import embed, fast_length, from_amplitudes
+from hurstream.models.circulant import PEAK_BYTES_PER_SAMPLE, embed, fast_length, from_amplitudes
 from hurstream.models.correlation import fgn_correlation
 from hurstream.models.jit import Floats, kernel
-from hurstream.models.marginals import GaussianModel
-from hurstream.models.model import FixedLengthModel
+from hurstream.models.marginals import GaussianBlockModel
+from hurstream.models.model import Recipe
 from hurstream.models.rng import Rng
 
 
-class Fft(GaussianModel, FixedLengthModel):
+class Fft(GaussianBlockModel):
     """Exact fractional Gaussian noise by circulant embedding."""
 
-    recipe: ClassVar[Literal["differs"]] = "differs"
-    peak_bytes_per_sample: ClassVar[int] = 96
+    recipe: ClassVar[Recipe] = "differs"
+    peak_bytes_per_sample: ClassVar[int] = PEAK_BYTES_PER_SAMPLE
 
     @property
     def work(self) -> float:

@@ -6,7 +6,7 @@ number. There is no fastmath: reordered sums would differ from one CPU to the ne
 """
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -16,7 +16,12 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 
 
 def _compile(function: _Function, inline: bool) -> _Function:
@@ -35,3 +40,18 @@ def kernel(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """Compile a small function on its first call, and into each kernel that calls it."""
     return _compile(function, inline=True)
+
+
+@inlined
+def clear(values: Floats) -> None:
+    for index in range(len(values)):
+        values[index] = 0.0
+
+
+@inlined
+def accumulate(steps: Floats) -> None:
+    """Turn steps into the levels that they lead to."""
+    level = 0.0
+    for index in range(len(steps)):
+        level += steps[index]
+        steps[index] = level

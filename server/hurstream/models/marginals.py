@@ -13,7 +13,7 @@ import numpy as np
 
 from hurstream.models.jit import Floats, inlined, kernel
 from hurstream.models.keys import Key, SpecError
-from hurstream.models.model import Model
+from hurstream.models.model import FixedLengthModel, Length, Model
 from hurstream.models.spec import MAX_MEAN, MIN_MEAN
 
 # Visibly bursty, and yet a lognormal this narrow lowers the measured H by under 0.005.
@@ -113,6 +113,12 @@ class GaussianModel(Model):
             return functools.partial(_to_gamma, mean, _gamma_table(variation))
         shape = 1 + math.sqrt(1 + 1 / (variation * variation))
         return functools.partial(_to_pareto, mean * (shape - 1) / shape, shape)
+
+
+class GaussianBlockModel(GaussianModel, FixedLengthModel):
+    """A Gaussian model of fixed length."""
+
+    length: Length  # pydantic takes each field from the first base alone
 
 
 def _table_mean(quantiles: tuple[float, ...]) -> float:

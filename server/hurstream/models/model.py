@@ -15,7 +15,8 @@ from hurstream.models.process import MAX_WORK, EventSource, Process
 from hurstream.models.rng import Rng
 from hurstream.models.spec import MeanChange, Spec
 
-MAX_LENGTH = 2**25
+Length = Annotated[int, Key("The number of samples.", 1, 2**25)]
+Recipe = Literal["differs", "same", "none"]
 
 _MARGINAL_KEYS = ("std", "marginal", "quantiles")
 
@@ -29,7 +30,7 @@ class Model(Spec):
 
     gaussian: ClassVar[bool] = False
     # Whether the published recipe is another form of the model, this very one, or nothing.
-    recipe: ClassVar[Literal["differs", "same", "none"]] = "none"
+    recipe: ClassVar[Recipe] = "none"
 
     @property
     def target_hurst(self) -> float | None:
@@ -177,7 +178,7 @@ class FixedLengthModel(Model):
 
     peak_bytes_per_sample: ClassVar[int] = 32
 
-    length: Annotated[int, Key("The number of samples.", 1, MAX_LENGTH)]
+    length: Length
 
     @abstractmethod
     def synthesize(self, rng: Rng) -> Floats:

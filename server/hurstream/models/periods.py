@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hurstream.models.correlation import fgn_correlation
-from hurstream.models.jit import Floats, Integers, inlined, kernel
-from hurstream.models.process import State
+from hurstream.models.jit import Floats, Integers, accumulate, clear, inlined, kernel
+from hurstream.models.process import State, block_size
 from hurstream.models.rng import Rng, exponential, normal, uniform
 from hurstream.models.variates import Table, draw_index, tabulate
 
@@ -70,6 +70,9 @@ class Levels(NamedTuple):
     duty: float = 1.0
 
 
+FAIR_COIN = Levels(is_normal=False, size=1.0, duty=0.5)
+
+
 @dataclass(frozen=True)
 class HeldLevels:
     """The sum of independent sources that each hold a level through each matched period."""
@@ -90,6 +93,10 @@ class HeldLevels:
         _fill(state["rng"], self.periods.later, self.levels, levels, remaining, blocks)
 
 
+def held_levels(hurst: float, levels: Levels, sources: int) -> HeldLevels:
+    return HeldLevels(matched_periods(hurst), levels, sources, block_size(sources))
+
+
 @inlined
 def _draw_level(rng: Rng, law: Levels) -> float:
     if law.is_normal:
@@ -103,21 +110,6 @@ def _start(rng: Rng, first: PeriodLaw, law: Levels, levels: Floats, remaining: I
     for source in range(len(levels)):
         levels[source] = _draw_level(rng, law)
         remaining[source] = draw_period(rng, first)
-
-
-@inlined
-def clear(values: Floats) -> None:
-    for index in range(len(values)):
-        values[index] = 0.0
-
-
-@inlined
-def accumulate(steps: Floats) -> None:
-    """Turn steps into the levels that they lead to."""
-    level = 0.0
-    for index in range(len(steps)):
-        level += steps[index]
-        steps[index] = level
 
 
 @kernel

@@ -5,19 +5,47 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from hurstream.models.cascade import Cascade
+from hurstream.models.farima import Farima
+from hurstream.models.fbndp import Fbndp
 from hurstream.models.fft import Fft
 from hurstream.models.fgn import Fgn
+from hurstream.models.fgn_dw import FgnDw
 from hurstream.models.keys import SpecError, shown, suggestion
+from hurstream.models.mgip import Mgip
 from hurstream.models.model import Model
+from hurstream.models.onoff import OnOff
+from hurstream.models.pareto import Pareto
+from hurstream.models.pmpp import Pmpp
 from hurstream.models.poisson import Poisson
+from hurstream.models.rmd import Rmd
+from hurstream.models.sap import Sap
+from hurstream.models.sfrp import Sfrp
 from hurstream.models.spec import SPEC_VERSION, Spec
+from hurstream.models.sra import Sra
 from hurstream.models.srp_fgn import SrpFgn
+from hurstream.models.trains import PacketTrains
+from hurstream.models.weibull import Weibull
 
 MODELS: dict[str, type[Model]] = {
     "fgn": Fgn,
     "srp-fgn": SrpFgn,
+    "sap": Sap,
+    "mgip": Mgip,
+    "onoff": OnOff,
+    "fbndp": Fbndp,
+    "pmpp": Pmpp,
+    "sfrp": Sfrp,
+    "packet-trains": PacketTrains,
+    "pareto": Pareto,
+    "weibull": Weibull,
     "poisson": Poisson,
     "fft": Fft,
+    "farima": Farima,
+    "fgn-dw": FgnDw,
+    "rmd": Rmd,
+    "sra": Sra,
+    "cascade": Cascade,
 }
 _DEFAULT_MODEL = "fgn"
 

@@ -10,8 +10,8 @@ from typing import Annotated
 from hurstream.models.counts import sources_key
 from hurstream.models.marginals import GaussianModel
 from hurstream.models.model import SequentialModel, hurst_key
-from hurstream.models.periods import HeldLevels, Levels, matched_periods
-from hurstream.models.process import Process, block_size
+from hurstream.models.periods import Levels, held_levels
+from hurstream.models.process import Process
 
 
 class SrpFgn(GaussianModel, SequentialModel):
@@ -26,4 +26,4 @@ class SrpFgn(GaussianModel, SequentialModel):
 
     def process(self) -> Process:
         levels = Levels(is_normal=True, size=1 / math.sqrt(self.sources))
-        return HeldLevels(matched_periods(self.hurst), levels, self.sources, block_size(self.work))
+        return held_levels(self.hurst, levels, self.sources)

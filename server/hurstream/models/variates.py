@@ -38,7 +38,7 @@ def poisson(rng: Rng, mean: float) -> float:
     while True:
         u, v = uniform(rng) - 0.5, uniform(rng)
         margin = 0.5 - abs(u)
-        count = np.floor((2 * a / margin + b) * u + mean + 0.43)
+        count = float(np.floor((2 * a / margin + b) * u + mean + 0.43))
         if margin >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2):
             return count
         if count >= 0 and (margin >= 0.013 or v < margin):

@@ -1,0 +1,67 @@
+"""`pmpp`: a Poisson process whose rate switches between two values.
+
+The default picks a rate for each matched period. The classic form alternates after Pareto sojourns
+of at least one time unit, and counts in frames (Jeong et al. 2007, section 2.4).
+"""
+
+from typing import Annotated, ClassVar
+
+from hurstream.models.alternating import Alternating
+from hurstream.models.counts import ParetoTailModel, PoissonCounts, frame_key
+from hurstream.models.intervals import Pareto
+from hurstream.models.keys import Key, SpecError
+from hurstream.models.model import Recipe
+from hurstream.models.periods import FAIR_COIN, held_levels
+from hurstream.models.process import EventSource, Process
+
+
+def _rate_key(state: str, minimum: float, classic_default: float) -> Key:
+    description = (
+        f"The {state} state's arrivals per slot, or with classic per time unit. "
+        "A mean scales both rates."
+    )
+    return Key(description, minimum, 1e8, classic_default=classic_default)
+
+
+class Pmpp(ParetoTailModel):
+    """Poisson counts that switch between a low rate and a high one."""
+
+    recipe: ClassVar[Recipe] = "differs"
+
+    # Far enough apart by default that the white floor of the Poisson noise does not lower H.
+    low_rate: Annotated[float, _rate_key("quiet", 0.0, classic_default=100.0)] = 5000.0
+    high_rate: Annotated[float, _rate_key("busy", 0.001, classic_default=120.0)] = 15000.0
+    frame: Annotated[float, frame_key()] = 300.0
+
+    @property
+    def expected_mean(self) -> float:
+        return self.mean or (self.low_rate + self.high_rate) / 2 * (
+            self.frame if self.classic else 1
+        )
+
+    @property
+    def work(self) -> float:
+        return 3 + (self._alternating().work if self.classic else 1)
+
+    def check(self) -> None:
+        if self.high_rate <= self.low_rate:
+            raise SpecError(
+                "high_rate",
+                f"high_rate must be above low_rate, which is {self.low_rate:g}, "
+                f"not {self.high_rate:g}",
+            )
+        self.limit_work("frame", "lower it")
+
+    def process(self) -> Process:
+        driver = self._alternating() if self.classic else held_levels(self.hurst, FAIR_COIN, 1)
+        scale = 2 * self.expected_mean / (self.low_rate + self.high_rate)
+        return PoissonCounts(
+            driver, scale * self.low_rate, scale * (self.high_rate - self.low_rate)
+        )
+
+    def events(self) -> EventSource | None:
+        return self.scattered_events()
+
+    def _alternating(self) -> Alternating:
+        sojourn = Pareto(self.tail_shape, 1 / self.frame)
+        return Alternating(sojourn, sojourn)
