@@ -130,7 +130,7 @@ class SpecOptions:
             keys["unit"] = rate.unit
         count = self.sample_count(slot_seconds)
         fixed_length = [model.name for model in list_models() if model.kind == "fixed-length"]
-        if keys["model"] in fixed_length and count is not None:
+        if count is not None and (keys["model"] in fixed_length or "length" in keys):
             keys["length"] = count
         elif keys["model"] in fixed_length and "length" not in keys:
             raise ValueError(f"{keys['model']} has a fixed length: give --count or --duration")

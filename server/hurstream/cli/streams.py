@@ -1,0 +1,128 @@
+"""`hurstream streams`: a server's named streams."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hurstream.cli.options import Connection, option_group
+from hurstream.cli.quantities import format_rate, parse_count, parse_rate
+from hurstream.cli.specs import SpecOptions, write_spec_file
+from hurstream.cli.terminal import note, print_table
+
+if TYPE_CHECKING:
+    from hurstream.client import StreamInfo
+
+command = typer.Typer(help="Create, read, change and delete a server's named streams.")
+connected = option_group("connection", Connection)
+
+Name = Annotated[str, typer.Argument(help="The stream's name.")]
+
+
+def _row(stream: "StreamInfo") -> list[str]:
+    spec = stream.spec
+    reached = [at["mean"] for at in spec.get("mean_changes", ()) if at["offset"] <= stream.cursor]
+    mean = reached[-1] if reached else spec.get("mean")
+    return [
+        stream.name,
+        spec["model"],
+        f"{spec['hurst']:g}" if "hurst" in spec else "-",
+        "-" if mean is None else format_rate(mean / spec["slot_seconds"], spec["unit"]),
+        f"{spec['slot_seconds'] * 1000:g} ms",
+        f"{stream.cursor:,}",
+        str(spec["seed"]),
+    ]
+
+
+def _print(streams: Iterable["StreamInfo"]) -> None:
+    headers = ("stream", "model", ">H", ">rate", ">slot", ">cursor", ">seed")
+    print_table(headers, map(_row, streams))
+
+
+@command.command()
+@connected
+@option_group("options", SpecOptions)
+def create(name: Name, options: SpecOptions, connection: Connection) -> None:
+    """Create a stream. Creating the same one again succeeds."""
+    from hurstream.models import parse_spec
+
+    keys = options.keys()  # not the resolved spec, whose fresh seed would make it another stream
+    keys["length"] = options.sample_count(parse_spec(keys).slot_seconds) or keys.get("length")
+    with connection.client() as client:
+        _print([client.create_stream(name, keys)])
+
+
+@command.command("list")
+@connected
+def list_streams(connection: Connection) -> None:
+    """List the streams."""
+    with connection.client() as client:
+        _print(client.list_streams())
+
+
+@command.command()
+@connected
+def show(name: Name, connection: Connection) -> None:
+    """Print the spec that replays a stream, with its changes of rate."""
+    with connection.client() as client:
+        write_spec_file("-", client.get_stream(name).spec)
+
+
+@command.command()
+@connected
+def update(
+    name: Name,
+    connection: Connection,
+    rate: Annotated[
+        str | None, typer.Option("--rate", metavar="RATE", help="50Mbit, 200rps.")
+    ] = None,
+    mean: Annotated[float | None, typer.Option(metavar="M", help="The amount in a slot.")] = None,
+) -> None:
+    """Change a stream's mean from its cursor on."""
+    with connection.client() as client:
+        if rate is not None and mean is None:
+            wanted, spec = parse_rate(rate), client.get_stream(name).spec
+            if wanted.unit != spec["unit"]:
+                raise ValueError(f"{name!r} counts {spec['unit']}, but {rate} is in {wanted.unit}")
+            mean = wanted.per_second * spec["slot_seconds"]
+        elif rate is not None or mean is None:
+            raise ValueError("give either --rate or --mean")
+        _print([client.update_stream(name, mean)])
+
+
+@command.command()
+@connected
+def delete(name: Name, connection: Connection) -> None:
+    """Delete a stream, or forget a pushed series."""
+    from hurstream.client import NotFoundError
+
+    with connection.client() as client:
+        try:
+            client.delete_stream(name)
+        except NotFoundError:
+            try:
+                client.delete_series(name)
+            except NotFoundError:
+                raise ValueError(f"no stream or series is named {name!r}") from None
+    note(f"deleted {name}")
+
+
+@command.command()
+@connected
+def tail(
+    name: Name,
+    connection: Connection,
+    offset: Annotated[
+        str | None, typer.Option(metavar="N", help="Start here, not at the cursor.")
+    ] = None,
+    count: Annotated[
+        str | None, typer.Option(metavar="N", help="Stop after so many samples.")
+    ] = None,
+    paced: Annotated[bool, typer.Option(help="Print in real time, or as fast as possible.")] = True,
+) -> None:
+    """Print a stream's samples, one a line."""
+    first = None if offset is None else parse_count(offset, "--offset")
+    wanted = None if count is None else parse_count(count)
+    with connection.client() as client:
+        for chunk in client.subscribe(name, first, wanted, paced=paced):
+            print("\n".join(map(repr, chunk.values.tolist())), flush=True)

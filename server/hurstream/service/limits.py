@@ -1,0 +1,66 @@
+"""Quick checks of a request against the server's limits. A refusal names the limit's flag."""
+
+from hurstream._wire.specs import spec_to_dict
+from hurstream.models import Spec, parse_spec
+from hurstream.models.footprint import footprint
+from hurstream.models.model import FixedLengthModel
+from hurstream.service.errors import Invalid, OverLimit, check_range
+from hurstream.service.settings import MAX_NAME_LENGTH, Settings
+from hurstream.v1 import spec_pb2
+
+MAX_OFFSET = 2**53  # Redis scripts and JavaScript clients count in doubles
+_MAX_CALLER_ID = 64
+
+
+class Limits:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self.chunk_size = settings.max_chunk_size
+        self._reference_cost = footprint(parse_spec({"model": "fgn"}))[1]
+
+    def known_name(self, name: str) -> str:
+        """A name to look up. It may date from a time when the limit was higher."""
+        return self.name(name, MAX_NAME_LENGTH)
+
+    def name(self, name: str, most: int | None = None) -> str:
+        most = most or self._settings.max_name_length
+        if not 1 <= len(name) <= most:
+            message = f"name must have 1 to {most} characters (--max-name-length), not {len(name)}"
+            raise Invalid("name", message)
+        if not name.isprintable():
+            raise Invalid("name", f"name must be printable text, not {name!r}")
+        return name
+
+    def caller(self, caller_id: str, sequence: int) -> tuple[str, int] | None:
+        if len(caller_id) > _MAX_CALLER_ID:
+            raise Invalid("caller_id", f"caller_id must have at most {_MAX_CALLER_ID} characters")
+        check_range("sequence", sequence, 0, MAX_OFFSET)
+        return (caller_id, sequence) if caller_id else None
+
+    def chunk(self, field: str, size: int, least: int = 0) -> int:
+        if not least <= size <= self.chunk_size:
+            bounds = f"from {least} to {self.chunk_size:,} samples (--max-chunk-size)"
+            raise Invalid(field, f"{field} must be {bounds}, not {size:,}")
+        return size
+
+    def spec(self, message: spec_pb2.Spec) -> Spec:
+        spec = parse_spec(spec_to_dict(message, strict=True))
+        most = self._settings.max_block_length
+        if isinstance(spec, FixedLengthModel) and spec.length > most:
+            problem = f"length must be at most {most:,} on this server (--max-block-length)"
+            raise OverLimit("length", f"{problem}, not {spec.length:,}")
+        needed, most = footprint(spec)[0] / 2**20, self._settings.max_memory_mib
+        if needed > most:
+            problem = f"this spec needs {needed:,.0f} MiB, and the limit is {most:,} MiB"
+            raise OverLimit("spec", f"{problem} (--max-memory-mib)")
+        return spec
+
+    def replay(self, spec: Spec | None, distance: float) -> None:
+        """Refuse to compute and discard too many samples of a spec, or else of fgn."""
+        if isinstance(spec, FixedLengthModel):
+            return  # a block is computed whole wherever the reader starts
+        cost = 1.0 if spec is None else max(footprint(spec)[1] / self._reference_cost, 1.0)
+        most = int(self._settings.max_replay / cost)
+        if distance > most:
+            problem = f"reaching this offset means replaying {distance:,.0f} samples"
+            raise OverLimit("offset", f"{problem}; this spec's limit is {most:,} (--max-replay)")

@@ -1,0 +1,53 @@
+"""Threads for the work that is too heavy for the event loop."""
+
+import asyncio
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Result = TypeVar("Result")
+
+
+class Lane:
+    """A first-come, first-served pool of threads."""
+
+    def __init__(self, name: str, threads: int) -> None:
+        self._pool = ThreadPoolExecutor(threads, thread_name_prefix=name)
+
+    async def run(self, job: Callable[[], Result]) -> Result:
+        submitted = self._pool.submit(job)
+        future = asyncio.wrap_future(submitted)
+        try:
+            return await asyncio.shield(future)
+        except asyncio.CancelledError:
+            # A running job cannot be stopped, and the caller's locks and memory must outlast it.
+            if not submitted.cancel():
+                await _outlast(future)
+            raise
+
+    def close(self) -> None:
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+
+async def _outlast(future: "asyncio.Future[Result]") -> None:
+    while not future.done():
+        try:
+            await asyncio.wait([future])
+        except asyncio.CancelledError:
+            continue
+
+
+class Workers:
+    """Three lanes, so that a short job never queues behind long ones."""
+
+    def __init__(self) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        spare = max((cores or 2) - 1, 1)  # the event loop keeps a core
+        self.quick = Lane("quick", 2)  # refills of paced streams
+        self.bulk = Lane("bulk", spare)  # slices of a few milliseconds
+        self.blocks = Lane("blocks", spare)  # whole fixed-length blocks, up to seconds each
+
+    def close(self) -> None:
+        for lane in (self.quick, self.bulk, self.blocks):
+            lane.close()
