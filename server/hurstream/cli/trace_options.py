@@ -1,0 +1,106 @@
+"""The flags of every command that reads a trace."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hurstream.cli.quantities import parse_seconds
+from hurstream.cli.terminal import note, progress, warn
+
+if TYPE_CHECKING:
+    from hurstream.traces import Trace
+
+TraceFile = Annotated[
+    str,
+    typer.Argument(metavar="FILE", help="A capture, table, array or export; - is standard input."),
+]
+
+
+@dataclass(frozen=True)
+class TraceOptions:
+    """Use with `option_group("reading", TraceOptions)`, and pass to `load_trace`."""
+
+    slot: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="The time that one sample covers; 10ms for packets."),
+    ] = None
+    column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The column or series, or its number.")
+    ] = None
+    unit: Annotated[
+        str | None,
+        typer.Option(
+            "--unit", metavar="UNIT", help="Count bytes or packets; or a column's unit: Mbit/s."
+        ),
+    ] = None
+    difference: Annotated[
+        bool, typer.Option("--difference", help="The values are a counter: use its increases.")
+    ] = False
+    from_time: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="Skip this much of the trace.")
+    ] = None
+    to_time: Annotated[
+        str | None, typer.Option("--to", metavar="TIME", help="Stop this long after its start.")
+    ] = None
+    input_format: Annotated[
+        str | None,
+        typer.Option(metavar="KIND", help="What rows are: samples, packets, gaps or mahimahi."),
+    ] = None
+    time_column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The column of times, or none.")
+    ] = None
+    time_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="Of the times: ns, us, ms, s, min, h or d.")
+    ] = None
+    fill: Annotated[
+        str, typer.Option(metavar="line|zero", help="What stands in for a missing value.")
+    ] = "line"
+    decimal: Annotated[
+        str | None, typer.Option(metavar="point|comma", help="The decimal mark, if in doubt.")
+    ] = None
+    date_order: Annotated[
+        str | None, typer.Option(metavar="dmy|mdy", help="Day or month first, if in doubt.")
+    ] = None
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The code page of old text: cp1251.")
+    ] = None
+
+
+def _moment(text: str | None, flag: str) -> float | None:
+    """A time from the start, which is negative where a capture's clock stepped back."""
+    if text is None:
+        return None
+    if text.rstrip("smh") == "0":
+        return 0.0
+    return -parse_seconds(text[1:], flag) if text.startswith("-") else parse_seconds(text, flag)
+
+
+def load_trace(
+    path: str, options: TraceOptions, *, keep_packets: bool = False, show_warnings: bool = True
+) -> "Trace":
+    """Read a trace with a progress bar, and say on standard error what was read."""
+    from hurstream.traces.read import input_name, read_trace
+
+    with progress(f"reading {input_name(path)}") as report:
+        trace = read_trace(
+            path,
+            slot_seconds=None if options.slot is None else parse_seconds(options.slot, "--slot"),
+            column=options.column,
+            unit=options.unit,
+            difference=options.difference,
+            from_seconds=_moment(options.from_time, "--from"),
+            to_seconds=_moment(options.to_time, "--to"),
+            input_format=options.input_format,
+            time_column=options.time_column,
+            time_unit=options.time_unit,
+            fill=options.fill,
+            decimal=options.decimal,
+            date_order=options.date_order,
+            encoding=options.encoding,
+            keep_packets=keep_packets,
+            progress=report,
+        )
+    note(f"read {trace.description}")
+    warn(trace.warnings if show_warnings else ())
+    return trace

@@ -1,0 +1,143 @@
+"""What reading gives, what it can be told, and the wording that all readers share."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+MAX_SLOTS = 50_000_000  # 400 MB of samples
+TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_CHOICES = {
+    "input_format": ("samples", "packets", "gaps", "mahimahi"),
+    "time_unit": tuple(TIME_UNITS),
+    "fill": ("line", "zero"),
+    "decimal": ("point", "comma"),
+    "date_order": ("dmy", "mdy"),
+}
+
+
+class TraceError(ValueError):
+    """A file that cannot be read as asked. The message names the cause and the fix."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Traffic in slots of equal length, and an account of how the file became that."""
+
+    values: Floats
+    slot_seconds: float | None  # None if neither the file nor the caller says
+    unit: str | None  # "bytes", "packets" or "requests"; None if unknown
+    description: str
+    warnings: tuple[str, ...] = ()
+    # Only for packets read with `keep_packets`: sorted seconds from the start of the first slot,
+    # and bytes on the wire if the file has them.
+    packet_times: Floats | None = None
+    packet_sizes: Integers | None = None
+
+
+@dataclass
+class Reading:
+    """One call of `read_trace`: its arguments, and the warnings so far."""
+
+    slot_seconds: float | None = None
+    column: str | None = None
+    unit: str | None = None
+    difference: bool = False
+    from_seconds: float | None = None
+    to_seconds: float | None = None
+    input_format: str | None = None
+    time_column: str | None = None
+    time_unit: str | None = None
+    fill: str = "line"
+    decimal: str | None = None
+    date_order: str | None = None
+    encoding: str | None = None
+    keep_packets: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *choices):
+                flag = name.replace("_", "-")
+                raise TraceError(f"--{flag} must be one of {', '.join(choices)}, not {value!r}")
+        if self.slot_seconds is not None and not 1e-9 <= self.slot_seconds <= 1e9:
+            raise TraceError(f"--slot must be from 1 ns to 1e9 s, not {self.slot_seconds:g} s")
+        if not self.window[0] < self.window[1]:
+            raise TraceError("--from must be earlier than --to")
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """The part to keep, in seconds from the first packet or row; the end is excluded."""
+        return (
+            -math.inf if self.from_seconds is None else self.from_seconds,
+            math.inf if self.to_seconds is None else self.to_seconds,
+        )
+
+    def warn(self, count: int, noun: str, text: str) -> None:
+        """Warn if `count` is not zero. The counted noun takes the place of `{}`."""
+        if count:
+            self.warnings.append(text.replace("{}", counted(count, noun), 1))
+
+    def outcome(
+        self, values: Floats, slot_seconds: float | None, unit: str | None, origin: str
+    ) -> Trace:
+        parts = [counted(len(values), "sample")]
+        parts += [f"of {unit}"] if unit else []
+        parts += [f"in {duration(slot_seconds, digits=6)} slots"] if slot_seconds else []
+        warnings = tuple(dict.fromkeys(self.warnings))
+        return Trace(values, slot_seconds, unit, f"{origin}: {' '.join(parts)}", warnings)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float, digits: int = 3) -> str:
+    scales = (("years", 31_557_600, 2), ("days", 86400, 2), ("h", 3600, 2), ("s", 1, 1))
+    for name, scale, least in (*scales, ("ms", 1e-3, 1), ("µs", 1e-6, 0)):
+        if seconds >= least * scale:
+            return f"{float(f'{seconds / scale:.{digits}g}'):g} {name}"
+    return f"{seconds} s"
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(map(quoted, names[:12])) + (", ..." if len(names) > 12 else "")
+
+
+def choose(names: Sequence[str], wanted: str, flag: str = "--column") -> int:
+    """The index of the name that is `wanted`, has that number from 1, or alone contains it."""
+    key = wanted.strip().casefold()
+    numbered = int(key) - 1 if key.isdecimal() and len(key) < 9 else None
+    for matches in (
+        [index for index, name in enumerate(names) if name == wanted],
+        [index for index, name in enumerate(names) if name.casefold() == key],
+        [index for index in range(len(names)) if index == numbered],
+        [index for index, name in enumerate(names) if key in name.casefold()],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            numbers = ", ".join(str(index + 1) for index in matches[:12])
+            raise TraceError(f"{flag} {quoted(wanted)} fits numbers {numbers}: give one of these")
+    hint = "" if wanted.isascii() else "; if these look garbled, give --encoding"
+    raise TraceError(f"{flag} {quoted(wanted)} is none of {listed(names)}{hint}")
+
+
+def gap_advice(start: float, end: float) -> str:
+    """Name a silence between two times, with the flags that keep either side of it."""
+    to, since = math.floor(start + 1), math.ceil(end - 1)
+    if to >= end:  # a short gap, with no whole second inside
+        middle = f"{(start + end) / 2:.9g}"
+        flags = f"--to {middle}s or --from {middle}s"
+    else:
+        flags = f"--to {to}s or --from {since}s"
+    return f"a gap of {duration(end - start)} begins at {start:.6g} s; keep one side with {flags}"
