@@ -15,7 +15,7 @@ from hurstream.models.rng import Rng, uniforms
 MIN_SIZE = 42  # the Ethernet, IPv4 and UDP headers
 MAX_SIZE = 65535
 MAX_SIZES = 256
-DEFAULT_SIZES = "1200"  # fits every tunnel
+DEFAULT_SIZE = 1200  # fits the smallest IPv6 MTU, and so any usual tunnel
 
 # 64, 594 and 1518 bytes with the check sequence.
 NAMED_MIXES = {"imix": "60:7,590:4,1514:1", "trimodal": "60:6,590:1,1514:3"}

@@ -4,31 +4,28 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from hurstream.models.counts import ArrivalModel
 from hurstream.models.jit import Floats
 from hurstream.models.keys import SpecError
 from hurstream.models.model import Model
 from hurstream.models.packets.cutter import Batch, Cutter, to_seconds
-from hurstream.models.packets.sizes import DEFAULT_SIZES, MIN_SIZE, Mix, parse_mix
+from hurstream.models.packets.sizes import DEFAULT_SIZE, MIN_SIZE, Mix, parse_mix
 from hurstream.models.process import EventSource, block_size
 from hurstream.models.rescale import apply_mean_changes
 from hurstream.models.spec import MAX_OFFSET
 from hurstream.models.stream import open_stream
+from hurstream.models.trains import PacketTrains
 
 MAX_SLOTS = 1024  # read at a time
 
 
-def check_traffic(model: Model) -> None:
-    """Refuse a stream that is not an amount of traffic, such as standard normal noise."""
+def new_cutter(model: Model, sizes: str | None, spacing: str) -> Cutter:
     if model.shifts:
         raise SpecError(
             "mean",
             "this stream has no positive mean, so it is not traffic: set mean, "
             "or give a rate such as --rate 100Mbit",
         )
-
-
-def new_cutter(model: Model, sizes: str | None, spacing: str) -> Cutter:
-    check_traffic(model)
     return Cutter(
         _own_mix(model) if sizes is None else parse_mix(sizes),
         spacing,
@@ -39,7 +36,11 @@ def new_cutter(model: Model, sizes: str | None, spacing: str) -> Cutter:
 
 
 def _own_mix(model: Model) -> Mix:
-    return parse_mix(str(getattr(model, "size", None) or DEFAULT_SIZES))
+    if isinstance(model, PacketTrains):
+        shares = np.divide(model.byte_shares, model.packet_sizes)
+        return Mix(model.packet_sizes, tuple(shares))
+    size = model.size if isinstance(model, ArrivalModel) else None
+    return Mix((size or DEFAULT_SIZE,), (1.0,))
 
 
 def sample_blocks(model: Model) -> Iterator[Floats]:
@@ -56,7 +57,9 @@ def from_samples(blocks: Iterable[Floats], cutter: Cutter) -> Iterator[Batch]:
         slot += len(values)
 
 
-def from_events(model: Model, events: EventSource, cutter: Cutter) -> Iterator[Batch]:
+def from_events(
+    model: Model, events: EventSource, cutter: Cutter, *, resize: bool
+) -> Iterator[Batch]:
     """One packet for each event. From the first change of mean on, the events no longer add up to
     the samples, so the changed samples are cut like any others.
     """
@@ -71,7 +74,7 @@ def from_events(model: Model, events: EventSource, cutter: Cutter) -> Iterator[B
         if slot < first_change:
             yield Batch(
                 to_seconds(positions, np.floor(positions), slot, model.slot_seconds),
-                cutter.sizes.take(len(positions)) if sizes is None else sizes,
+                cutter.sizes.take(len(positions)) if resize or sizes is None else sizes,
                 (slot + count) * model.slot_seconds,
             )
         else:

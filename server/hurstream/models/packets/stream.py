@@ -124,7 +124,7 @@ def open_packets(
     def batches() -> Iterator[Batch]:
         recut = sizes is not None and model.unit == "bytes"
         if not recut and (events := open_events(model)) is not None:
-            yield from from_events(model, events, cutter)
+            yield from from_events(model, events, cutter, resize=sizes is not None)
         else:
             yield from from_samples(sample_blocks(model), cutter)
 
