@@ -137,7 +137,7 @@ def _packets(traffic: Traffic, options: PacketOptions, client: "Client | None") 
         duration_seconds=None if traffic.slots is None else traffic.seconds,
         **options.arguments(),
     )
-    return (((chunk.times, chunk.sizes), chunk.times[-1]) for chunk in served if len(chunk.times))
+    return (((chunk.times, chunk.sizes), chunk.end_seconds) for chunk in served)
 
 
 def _watched(chunks: Chunks, traffic: Traffic, output: str, stack: ExitStack) -> Iterator[Any]:
