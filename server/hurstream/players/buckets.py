@@ -1,0 +1,58 @@
+"""Token-bucket settings that let one sample's bytes through in one slot.
+
+Setting tbf's rate to sample / slot lets too much through, because every change refills the
+bucket. Here the refill is part of the slot's allowance:
+
+    burst + rate · slot = allowance + frame / 2
+
+The allowance is whole frames, and the remainder carries into the next slot. The half frame keeps
+the last of them clear of the slot's end.
+"""
+
+import math
+from typing import NamedTuple
+
+from hurstream.players.pacing import PlayError
+
+SLACK_SECONDS = 0.001  # how late the kernel's timer may fire before tokens overflow
+MAX_FILL_SECONDS = 240  # tc counts a bucket's filling time in 32 bits of 64 ns
+MAX_BYTES = 2**31 - 1
+
+
+class Bucket(NamedTuple):
+    rate: int  # bytes a second
+    burst: int  # bytes
+
+
+class BucketPlanner:
+    """`frame` is the longest frame of the interface. A smaller bucket would drop such frames."""
+
+    def __init__(self, slot_seconds: float, frame: int) -> None:
+        self._slot_seconds = slot_seconds
+        self._frame = frame
+        self._credit = 0.0
+        # tbf has no rate of 0. This one holds packets in the queue, apart from the refill.
+        self.closed = Bucket(math.ceil(frame / MAX_FILL_SECONDS), frame)
+        self._current = self.closed
+
+    def next(self, sample: float) -> Bucket | None:
+        """The change to make at the start of the next slot, if any."""
+        if not 0 <= sample <= MAX_BYTES * 2**10:
+            raise PlayError(
+                f"a link cannot carry {sample:.6g} bytes in a slot: give another --rate, "
+                "and a marginal other than normal"
+            )
+        self._credit += sample
+        frames = math.floor(self._credit / self._frame)
+        if frames < 1 and self._current == self.closed:
+            return None
+        allowance = max(frames, 1) * self._frame  # closing the link refills the bucket too
+        self._credit -= allowance
+        if frames <= 1:
+            self._current = self.closed
+        else:
+            slack = allowance * min(SLACK_SECONDS / self._slot_seconds, 0.25)
+            burst = min(self._frame + round(slack), MAX_BYTES)
+            rate = (allowance + self._frame / 2 - burst) / self._slot_seconds
+            self._current = Bucket(max(round(rate), self.closed.rate), burst)
+        return self._current

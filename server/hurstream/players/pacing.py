@@ -1,0 +1,56 @@
+"""Keeping time while the input is computed or fetched."""
+
+import queue
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+
+class PlayError(ValueError):
+    """The player cannot start or go on."""
+
+
+def wait_until(deadline: float) -> float:
+    """Sleep until `time.monotonic()` reaches `deadline`, and return the time of waking."""
+    now = time.monotonic()
+    if now >= deadline:
+        return now
+    time.sleep(deadline - now)
+    return time.monotonic()
+
+
+@contextmanager
+def read_ahead(items: Iterable[Item], depth: int = 4) -> Iterator[Iterator[Item]]:
+    """The same items, which a thread keeps `depth` ahead, so that a slow one delays nothing."""
+    ready: queue.Queue[tuple[Item] | Exception | None] = queue.Queue(depth)
+    stopped = threading.Event()
+
+    def produce() -> None:
+        try:
+            for item in items:
+                ready.put((item,))
+                if stopped.is_set():
+                    return
+        except Exception as error:
+            ready.put(error)
+        else:
+            ready.put(None)
+
+    def consume() -> Iterator[Item]:
+        while (entry := ready.get()) is not None:
+            if isinstance(entry, Exception):
+                raise entry
+            yield entry[0]
+
+    threading.Thread(target=produce, daemon=True).start()
+    try:
+        yield consume()
+    finally:
+        stopped.set()
+        with suppress(queue.Empty):
+            while True:  # make room, so that a waiting producer wakes and sees the stop
+                ready.get_nowait()

@@ -1,0 +1,65 @@
+"""What a player achieved. It is filled in as the play goes, so it is whole after Ctrl-C too."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+# Lateness is counted in bins 2% wide from 1 µs to a day, which keeps memory constant.
+_LATENESS_EDGES = np.geomspace(1e-6, 1e5, 1280)
+
+
+class Tally:
+    """`on_slots` receives the bytes achieved in each slot, in order, once the slot is over."""
+
+    def __init__(
+        self,
+        slot_seconds: float,
+        on_slots: Callable[[NDArray[np.float64]], None] | None = None,
+        on_start: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.slot_seconds = slot_seconds
+        self.slots = 0  # that are over
+        self.planned_bytes = 0.0
+        self.planned_seconds = 0.0
+        self.achieved_bytes = 0.0
+        self.seconds = 0.0
+        self.max_lateness = 0.0
+        self._on_slots = on_slots
+        self._on_start = on_start
+        self._open_slots = np.zeros(0)
+        self._lateness = np.zeros(len(_LATENESS_EDGES) + 1, np.int64)
+
+    def start(self) -> float:
+        """The `time.monotonic()` from which the play counts its times."""
+        self._on_start()
+        return time.monotonic()
+
+    def add_plan(self, amount: float, until: float) -> None:
+        """Count bytes that were due by the time `until`."""
+        self.planned_bytes += amount
+        self.planned_seconds = until
+
+    def add_lateness(self, seconds: ArrayLike) -> None:
+        np.add.at(self._lateness, np.searchsorted(_LATENESS_EDGES, seconds), 1)
+        self.max_lateness = float(np.max(seconds, initial=self.max_lateness))
+
+    def add_bytes(self, times: NDArray[np.float64], amounts: ArrayLike, now: float) -> None:
+        """Count bytes that left at `times`, and close the slots that have ended by `now`."""
+        over = int(now / self.slot_seconds + 1e-6) - self.slots
+        slots = np.maximum((times / self.slot_seconds).astype(np.int64) - self.slots, 0)
+        totals = np.bincount(slots, amounts, max(over, len(self._open_slots))).astype(np.float64)
+        self.achieved_bytes += float(totals.sum())
+        totals[: len(self._open_slots)] += self._open_slots
+        self._open_slots = totals[over:]
+        self.slots += over
+        self.seconds = now
+        if over and self._on_slots is not None:
+            self._on_slots(totals[:over])
+
+    def lateness(self, quantile: float) -> float:
+        """The lateness, in seconds, that this share of the actions stayed within."""
+        counts = np.cumsum(self._lateness)
+        index = int(np.searchsorted(counts, quantile * counts[-1]))
+        return min(float(np.append(_LATENESS_EDGES, np.inf)[index]), self.max_lateness)

@@ -1,0 +1,114 @@
+"""`hurstream play tc`, on a link between the test's own network namespaces."""
+
+import json
+import re
+import signal
+import socket
+import subprocess
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+
+from hurstream.models import open_stream
+from tests.needs import HURSTREAM
+from tests.players.wire import FAR, Receiver, running
+from tests.servers import wait_for
+
+PLAY = (HURSTREAM, "play", "tc", "--dev", "link0")
+ENDLESS = ("--rate", "10Mbit", "--seed", 1)
+SO_SNDBUFFORCE = 32
+
+
+def qdiscs(namespace):
+    return namespace.run("tc", "qdisc", "show", "dev", "link0").stdout
+
+
+@contextmanager
+def playing(namespace, *flags):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with running(namespace.command(*PLAY, *flags), **pipes) as player:
+        wait_for(lambda: "tbf" in qdiscs(namespace) or player.poll() is not None, 120)
+        yield player
+
+
+@pytest.mark.parametrize("mean", [60_000, 1000], ids=["10Mbit", "under-a-frame-a-slot"])
+def test_a_backlog_drains_at_the_streams_rate_and_waits_through_silence(link, tmp_path, mean):
+    near, far = link
+    means = {0: 0, 30: mean, 45: 0, 60: mean, 75: 0}
+    spec = {"mean": mean, "slot_seconds": 0.05, "length": 80, "seed": 1}
+    spec["mean_changes"] = [{"offset": offset, "mean": new} for offset, new in means.items()]
+    (tmp_path / "spec.json").write_text(json.dumps(spec))
+    allowed = open_stream(spec).read(80).sum()
+    with (
+        Receiver(far.udp_socket(), (FAR, 9)) as receiver,
+        near.udp_socket() as sender,
+        playing(near, "--spec", tmp_path / "spec.json", "--buffer", "60s") as player,
+    ):
+        # Everything is queued during the first silence, so no later packet wakes the qdisc.
+        sender.setsockopt(socket.SOL_SOCKET, SO_SNDBUFFORCE, 1 << 26)
+        for _ in range(int(1.5 * allowed / 1514)):
+            sender.sendto(bytes(1472), (FAR, 9))
+        report = player.communicate(timeout=60)[0]
+    # One frame passes before the first slot. The rest of the tolerance is for late changes.
+    assert receiver.sizes.sum() == pytest.approx(allowed, abs=0.1 * allowed + 2 * 1514)
+    assert np.diff(receiver.times[1:]).max() > 0.4
+    reported = dict(re.findall(r"(\w+) .* (\d+) bytes in 4.00 s", report))
+    assert int(reported["allowed"]) == round(allowed)
+    assert int(reported["carried"]) == pytest.approx(receiver.sizes.sum(), abs=2 * 1514)
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_the_interface_is_restored_however_the_player_ends(link, ending):
+    near, _ = link
+    before = qdiscs(near)
+    with playing(near, *ENDLESS) as player:
+        wait_for(lambda: "Mbit" in qdiscs(near) or "Kbit" in qdiscs(near))
+        player.send_signal(ending)
+        errors = player.communicate(timeout=60)[1]
+    if ending == signal.SIGKILL:
+        wait_for(lambda: "tbf" not in qdiscs(near))
+    else:
+        assert (player.returncode, errors) == (128 + ending, "")
+    assert qdiscs(near) == before
+
+
+def test_the_interface_is_restored_after_a_failure(link):
+    near, _ = link
+    flags = ("--set", "marginal=normal", "--set", "std=10000")
+    done = near.run(*PLAY, *ENDLESS, *flags, check=False)
+    assert (done.returncode, "cannot carry -" in done.stderr) == (1, True)
+    assert "tbf" not in qdiscs(near)
+
+
+def test_somebody_elses_qdisc_is_refused_and_left_alone(link):
+    near, _ = link
+    near.run("tc", "qdisc", "add", "dev", "link0", "root", "handle", "7:", "htb")
+    before = qdiscs(near)
+    done = near.run(*PLAY, *ENDLESS, check=False)
+    assert (done.returncode, "already has the qdisc htb 7:" in done.stderr) == (1, True)
+    assert qdiscs(near) == before
+
+
+def test_a_qdisc_that_replaces_ours_ends_the_play_and_stays(link):
+    near, _ = link
+    with playing(near, *ENDLESS) as player:
+        near.run("tc", "qdisc", "replace", "dev", "link0", "root", "handle", "7:", "htb")
+        errors = player.communicate(timeout=60)[1]
+    assert (player.returncode, errors.count("\n")) == (1, 1)
+    assert "htb 7:" in qdiscs(near)
+
+
+def test_a_missing_interface_is_one_line(link):
+    done = link[0].run(HURSTREAM, "play", "tc", "--dev", "link9", "--rate", "1Mbit", check=False)
+    assert done.stderr == "error: there is no Linux interface 'link9': see `ip link`\n"
+
+
+def test_a_dry_run_changes_nothing_and_tc_accepts_its_lines(link, tmp_path):
+    near, _ = link
+    silence = 'mean_changes=[{"offset": 20, "mean": 0}, {"offset": 30, "mean": 1e9}]'
+    script = near.run(*PLAY, *ENDLESS, "--count", 40, "--set", silence, "--dry-run").stdout
+    assert "tbf" not in qdiscs(near)
+    assert len(script.splitlines()) == 1 + 20 + 1 + 10 + 1
+    (tmp_path / "script").write_text(script)
+    assert near.run("tc", "-batch", tmp_path / "script").stderr == ""
