@@ -40,7 +40,7 @@ def nanoseconds(seconds: Floats) -> Integers:
 def bin_packets(batches: Iterable[Batch], reading: Reading, origin: str) -> Trace:
     """Count the bytes or packets in each slot, from the first packet's to the last one's."""
     if reading.difference:
-        raise TraceError(f"--difference is for counters, and this is {origin} of packets")
+        raise TraceError(f"--difference is for counters, not for {origin}")
     if reading.unit not in (None, "bytes", "packets", "requests"):
         raise TraceError(f"--unit must be bytes, packets or requests here, not {reading.unit!r}")
     slot_seconds = reading.slot_seconds or DEFAULT_SLOT_SECONDS
@@ -138,11 +138,14 @@ def _check_span(occupied: Integers, slot_seconds: float, reading: Reading) -> No
 
 
 def _with_packets(trace: Trace, batches: list[Batch], start: int) -> Trace:
+    """Add the packets in order of time. Empties `batches`, so that two copies are the most."""
     times = np.concatenate([batch.times for batch in batches])
-    sizes = [batch.sizes for batch in batches if batch.sizes is not None]
-    order = np.argsort(times, kind="stable")
-    return dataclasses.replace(
-        trace,
-        packet_times=(times[order] - start) / NANOSECONDS,
-        packet_sizes=np.concatenate(sizes)[order] if sizes else None,
-    )
+    parts = [batch.sizes for batch in batches if batch.sizes is not None]
+    batches.clear()
+    sizes = np.concatenate(parts) if parts else None
+    parts.clear()
+    if sizes is not None and np.any(times[1:] < times[:-1]):
+        sizes = sizes[np.argsort(times, kind="stable")]
+    times.sort(kind="stable")
+    times -= start
+    return dataclasses.replace(trace, packet_times=times / NANOSECONDS, packet_sizes=sizes)

@@ -10,18 +10,20 @@ import numpy as np
 
 from hurstream.traces.trace import Floats, TraceError, quoted
 
+MARKS = {"point": ".", "comma": ","}
 _MISSING = re.compile(
     r"|[-–—?.]|--|[+-]?(?:nan|inf|infinity|∞)|n/?a|<na>|nat|null|nil|none|undefined|no data"
     r"|#[\w/]+[!?]?",
     re.IGNORECASE,
 )
 _NUMBER = re.compile(
-    r"([+-]?(?:\d{1,3}(?:[ '’_]\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?) ?(\D*)"
+    r"([+-]?(?:\d{1,3}(?:[ '’_]\d{3})+(?:[.,]\d+)?|\d[\d.,]*(?<!,)|[.,]\d+)(?:[eE][+-]?\d+)?)"
+    r" ?(\D*)"  # a unit
 )
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 _GROUPED = {
-    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{other}]\d{{2,3}})*[{other}]\d{{3}}(?:[{mark}]\d*)?")
-    for mark, other in (".,", ",.")
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}(?:\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
 }
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or about one
 _SPACERS = str.maketrans("", "", " '’_")
@@ -62,7 +64,7 @@ def tidy(cell: str) -> str:
     """Without padding, and with plain digits, spaces and minus signs."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u200b", "")
-    return cell.strip()
+    return cell.strip().strip("\0")
 
 
 def is_missing(cell: str) -> bool:

@@ -1,16 +1,26 @@
 """Running totals to increases, across resets and wraps."""
 
+import math
+
 import numpy as np
 
 from hurstream.traces.trace import Floats, Reading
 
+CUMULATIVE = "the values hardly ever fall, so they look cumulative: give --difference for a counter"
 _WRAP = 2.0**32  # SNMP's Counter32, and the counters of many network cards
 
 
-def wrapped_increase(before: float, after: float, largest: float) -> float | None:
-    """The increase if a 32-bit counter wrapped, given the `largest` one seen; else None."""
-    increase = after + _WRAP - before
-    return increase if before < _WRAP and increase <= 2 * largest else None
+def increase_across_fall(before: float, after: float, largest: float) -> float:
+    """What a counter that fell really gained, given the `largest` increase that it has shown.
+
+    Not negative after a wrap at 2^32; NaN after a reset, which hides the increase; and the plain
+    difference for a dip, as in a sum of values of either sign.
+    """
+    if after < 0:
+        return after - before
+    if before < _WRAP and (wrapped := after + _WRAP - before) <= 2 * largest:
+        return wrapped
+    return math.nan if after < before / 2 or before - after > largest else after - before
 
 
 def never_falls(values: Floats) -> bool:
@@ -27,16 +37,9 @@ def increases(totals: Floats, reading: Reading) -> Floats:
     if totals.min() < 0 or len(falls) > 0.4 * len(steps):
         return steps  # a sum of values of either sign, which falls by itself
     largest = float(steps.max(initial=0))
-    wraps = resets = 0
-    for index in falls:
-        before, after = totals[index], totals[index + 1]
-        if (increase := wrapped_increase(before, after, largest)) is not None:
-            steps[index] = increase
-            wraps += 1
-        elif after < before / 2 or before - after > largest:
-            steps[index] = np.nan
-            resets += 1
-    reading.warn(wraps, "time", "the counter wrapped at 2^32 {}")
-    reading.warn(resets, "time", "the counter was reset {}")
-    reading.warn(len(falls) - wraps - resets, "difference", "the total falls a little in {}")
+    gains = np.array([increase_across_fall(totals[i], totals[i + 1], largest) for i in falls])
+    steps[falls] = gains
+    reading.warn(int(np.sum(gains >= 0)), "time", "the counter wrapped at 2^32 {}")
+    reading.warn(int(np.sum(np.isnan(gains))), "time", "the counter was reset {}")
+    reading.warn(int(np.sum(gains < 0)), "time", "the total fell a little {}")
     return steps

@@ -16,7 +16,8 @@ _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
     rf"(?:[a-z]{{3,9}},? )?(?:\d{{4}}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d{{4}}|\d\d)"
     rf"|\d\d?[-/. ]+{_MONTH}[-/, ]+\d{{2,4}}|{_MONTH} +\d\d?(?:,? \d{{4}})?|\d{{8}}(?=T))"
-    r"(?:(?:[T:_]|,? +)\d[\d:.,]+[a-z\d:+\-. ]{0,24})?",
+    r"(?:(?:[T:_]|,? +)(?:\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?|(?<=T)\d{6})"
+    r"(?: ?[ap]\.?m\.?)?(?: ?(?:[a-z]{1,5})?(?:[+-]\d\d?(?::?\d\d)?)?)(?: [a-z]{3,5}| \d{4})?)?",
     re.IGNORECASE,
 )
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d),? *(.*)")
@@ -52,7 +53,7 @@ def parse_dates(cells: Sequence[str], lines: Sequence[int], order: str | None) -
     if not readings:
         raise TraceError(f"day first, {errors[0]}; month first, {errors[1]}")
     steps = [np.diff(np.sort(times[~np.isnan(times)])) for times in readings]
-    if len(readings) == 1 or np.allclose(*steps, rtol=0, atol=1e-3):
+    if len(readings) == 1 or np.allclose(steps[0], steps[1], rtol=0, atol=1e-3):
         return readings[0]
     # The wrong order makes an unbroken record jump by a month at midnight.
     unbroken = [times for times, step in zip(readings, steps, strict=True) if step.max() < DAY]

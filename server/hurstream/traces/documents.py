@@ -22,10 +22,9 @@ def is_json(text: bytes) -> bool:
 def read_json(text: bytes, reading: Reading) -> Series:
     document = _load(text)
     try:
-        if isinstance(document, dict) and {"intervals", "error"} & document.keys():
-            if "status" not in document:
-                return _iperf3(document, reading)
         if isinstance(document, dict):
+            if "status" not in document and {"intervals", "error"} & document.keys():
+                return _iperf3(document, reading)
             return _prometheus(document.get("data") or document, reading)
         if document and isinstance(document[0], dict):
             return _prometheus({"result": document}, reading)  # as promtool prints it
@@ -47,7 +46,7 @@ def _load(text: bytes) -> Any:
         events = [json.loads(line) for line in body.splitlines() if line.strip()]
         return {"intervals": [event["data"] for event in events if event["event"] == "interval"]}
     except (ValueError, RecursionError, KeyError, TypeError) as error:
-        raise TraceError(f"the JSON is damaged or cut short: {error}") from None
+        raise TraceError(f"the JSON is damaged, cut short or needs --encoding: {error}") from None
 
 
 def _numbers(items: Iterable[Any]) -> Floats:
@@ -108,5 +107,5 @@ def _iperf3(report: dict[str, Any], reading: Reading) -> Series:
     values = at_nominal_length(amounts[whole], lengths[whole] / step)
     values = np.repeat(values, np.rint(lengths[whole] / step).clip(1, 1000).astype(np.int64))
     origin = f"{quoted(direction)} of " * (len(directions) > 1) + "an iperf3 report"
-    times = np.arange(len(values)) * step
+    times = np.arange(len(values), dtype=np.float64) * step
     return Series(origin, values, times, Unit(name=unit))

@@ -1,25 +1,20 @@
-"""Text to columns: find the separator, the header and the rows that hold data."""
+"""The layout of a text table, from its first lines: separator, header and first row of data."""
 
 import csv
-import io
 import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from typing import NamedTuple
 
-import numpy as np
-
 from hurstream.traces import cells, dates
-from hurstream.traces.table import Column, Table, role_of
-from hurstream.traces.trace import Reading, TraceError, quoted
+from hurstream.traces.table import role_of
+from hurstream.traces.trace import TraceError, quoted
 
 BLANKS = " "
 WHOLE_LINE = "\x1f"  # the separator of a single column
 COMMENT = re.compile(r"\s*(?:#(?![\w/]+[!?]|N/A|[,;\t])|%|//|```)")
-_SAMPLE_LINES = 200
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|avg|mean|min|max)\b", re.I)
+SAMPLE_ROWS = 200
 _WORD = re.compile(r'"([^"]*)"|([^ \t\n]+)')
 
 
@@ -30,21 +25,21 @@ class Row(NamedTuple):
 
 def split_rows(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterator[Row]:
     """The rows that hold anything, without comments."""
-    lines = ("" if COMMENT.match(line) else line for line in lines)
+    wanted = ("\n" if COMMENT.match(line) else line for line in lines)
     if separator == BLANKS:
-        for number, line in enumerate(lines, first_line):
-            if words := _words(line):
-                yield Row(number, words)
+        rows = map(Row, itertools.count(first_line), map(_words, wanted))
+        yield from (row for row in rows if row.cells)
         return
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(wanted, delimiter=separator, skipinitialspace=True)
+    number = first_line
     try:
         for raw in reader:
             row = [cells.tidy(cell) for cell in raw]
             if any(row):
-                yield Row(first_line + reader.line_num - 1, row)
+                yield Row(number, row)
+            number = first_line + reader.line_num
     except csv.Error:
-        line = first_line + reader.line_num - 1
-        raise TraceError(f"line {line}: a cell is far too long; is a quote left open?") from None
+        raise TraceError(f"line {number}: a cell is far too long; is a quote left open?") from None
 
 
 def _words(line: str) -> list[str]:
@@ -52,16 +47,18 @@ def _words(line: str) -> list[str]:
     words: list[str] = []
     for quoted_word, bare in _WORD.findall(line):
         word = cells.tidy(quoted_word or bare)
-        if words and not word[:1].isdigit() and word and cells.is_number(f"{words[-1]} {word}"):
-            words[-1] += f" {word}"
-        elif words and ":" in word + words[-1] and _continues_date(words[-1], word):
+        if words and (_is_unit_of(words[-1], word) or continues_date(words[-1], word)):
             words[-1] += f" {word}"
         else:
             words.append(word)
     return words
 
 
-def _continues_date(date: str, word: str) -> bool:
+def _is_unit_of(number: str, word: str) -> bool:
+    return word[:1].isalpha() and cells.is_number(f"{number} {word}")
+
+
+def continues_date(date: str, word: str) -> bool:
     return (dates.is_clock(word) or word in ("AM", "PM", "UTC")) and dates.is_date(f"{date} {word}")
 
 
@@ -77,22 +74,25 @@ def _is_datum(cell: str) -> bool:
 
 
 def find_separator(lines: list[str], decimal: str | None) -> str:
-    """The separator that cuts the lines most evenly, and into the most numbers and dates."""
-    scores = {}
+    """The first separator that cuts most lines into cells, some of them numbers or dates."""
+    data: dict[str, list[list[str]]] = {}
     for separator in ("\t", ";", "|", ",", BLANKS, WHOLE_LINE):
         rows = [row.cells for row in split_rows(lines, separator)]
-        data = [row for row in rows if any(map(_is_datum, row))]
-        if not data or (separator != WHOLE_LINE and 2 * sum(len(r) > 1 for r in data) <= len(data)):
-            continue
-        if separator in "\t;|" and 2 * len(data) >= len(rows):
-            return separator
-        scores[separator] = sum(
-            1 - [kind_of(cell) for cell in row].count("text") / len(row) for row in data
-        )
-    best = max(scores, key=lambda separator: scores[separator], default=",")
-    if best == "," and scores.get(WHOLE_LINE, 0) >= 0.9 * scores.get(",", 1):
-        return WHOLE_LINE if _commas_are_inside_numbers(lines, decimal) else ","
-    return best
+        data[separator] = [row for row in rows if any(map(_is_datum, row))]
+    most = max(map(len, data.values()))
+
+    def cuts(separator: str, *, cleanly: bool = False) -> bool:
+        rows = (row for row in data[separator] if not cleanly or all(map(_is_datum, row[:2])))
+        return 2 * sum(len(row) > 1 for row in rows) > most
+
+    if separator := next(filter(cuts, "\t;|"), ""):
+        return separator
+    if cuts(BLANKS, cleanly=True):  # any commas are decimal marks
+        return BLANKS
+    lone = 2 * len(data[WHOLE_LINE]) > most
+    if cuts(",") and not (lone and _commas_are_inside_numbers(lines, decimal)):
+        return ","
+    return BLANKS if cuts(BLANKS) and not lone else WHOLE_LINE
 
 
 def _commas_are_inside_numbers(lines: list[str], decimal: str | None) -> bool:
@@ -111,37 +111,34 @@ def _commas_are_inside_numbers(lines: list[str], decimal: str | None) -> bool:
     )
 
 
-def read_table(text: bytes, reading: Reading) -> Table:
-    numbered = ((n, line) for n, line in enumerate(_lines(text), 1) if line.strip())
-    sample = [
-        n
-        for n, _ in itertools.islice(
-            (r for r in numbered if not COMMENT.match(r[1])), _SAMPLE_LINES
-        )
-    ]
-    if not sample:
+class Layout(NamedTuple):
+    separator: str
+    names: list[str]  # one a column; empty strings without a header
+    sample: list[Row]  # the first rows of data
+
+
+def find_layout(lines: Iterable[str], decimal: str | None) -> Layout:
+    head, filled = [], 0
+    for line in lines:
+        head.append(line)
+        filled += bool(line.strip()) and not COMMENT.match(line)
+        if filled == SAMPLE_ROWS:
+            break
+    if not filled:
         raise TraceError("the file is empty")
-    head = list(itertools.islice(_lines(text), sample[-1]))
-    if declared := re.fullmatch(r'"?sep=(.)"?\s*', head[0]):
+    if declared := re.fullmatch(r'"?sep=([^"\n])"?\s*', head[0]):
         separator, head[0] = declared[1], "\n"
     else:
-        separator = find_separator(head, reading.decimal)
+        separator = find_separator(head, decimal)
     rows = list(split_rows(head, separator))
     kinds = _column_kinds(rows)
     header, first = _find_header(rows, kinds)
     names = header or _commented_header(head[: rows[first].line - 1], separator, len(kinds))
     if separator == BLANKS and len(names) != len(kinds):
         names = []  # a title, or names with blanks in them
-    if len(names) == len(kinds) - 1 > 0 and kinds[-1]:
+    elif names and len(names) == len(kinds) - 1 and kinds[-1]:
         names = ["index", *names]  # R leaves its row names out of the header
-    names = (names + [""] * len(kinds))[: len(kinds)]
-    return _read_plain(text, separator, rows[first:], names, reading) or _read_cells(
-        text, separator, rows[first].line, names, reading
-    )
-
-
-def _lines(text: bytes) -> Iterator[str]:
-    return map(bytes.decode, io.BytesIO(text))
+    return Layout(separator, (names + [""] * len(kinds))[: len(kinds)], rows[first:])
 
 
 def _column_kinds(rows: list[Row]) -> list[str | None]:
@@ -152,10 +149,10 @@ def _column_kinds(rows: list[Row]) -> list[str | None]:
     widths = Counter(map(len, reversed(data)))
     width = max(widths, key=lambda candidate: (widths[candidate], candidate))
     columns = zip(*(row for row in data if len(row) == width), strict=True)
-    return [_commonest_kind(column) for column in columns]
+    return [commonest_kind(column) for column in columns]
 
 
-def _commonest_kind(column: Iterable[str]) -> str | None:
+def commonest_kind(column: Iterable[str]) -> str | None:
     counts = Counter(kind for kind in map(kind_of, column) if kind)
     return max(("number", "date", "text"), key=lambda kind: counts[kind]) if counts else None
 
@@ -168,25 +165,38 @@ def _find_header(rows: list[Row], kinds: list[str | None]) -> tuple[list[str], i
         return [kind == usual for kind, usual in found if kind and usual in ("number", "date")]
 
     def has_time(row: Row) -> bool:
-        return any(role_of(cell) == "time" for cell in row.cells) and not any(matches(row))
+        return any(role_of(cell) == "time" for cell in row.cells)
 
-    def merit(index: int) -> tuple[bool, int, int]:
-        names = set(rows[index].cells) - {""}
-        words = sum(not _is_datum(name) and cells.parse_unit(name) is None for name in names)
+    def could_head(row: Row) -> bool:
+        is_named = any(kind_of(cell) == "text" for cell in row.cells)
+        return (
+            is_named
+            and len(row.cells) >= len(kinds) - 1
+            and (has_time(row) or not any(matches(row)))
+        )
+
+    def merit(index: int) -> tuple[int, int]:
+        names = {name for name in rows[index].cells if name}
+        words = sum(kind_of(name) == "text" and not cells.parse_unit(name) for name in names)
         known = sum(role_of(name) is not None for name in names)
-        return has_time(rows[index]), known + words + len(names), index
+        return 3 * has_time(rows[index]) + 2 * known + words + len(names), index
+
+    def is_spoilt_data(row: Row) -> bool:
+        return not any(map(kind_of, row.cells)) or any(map(str.isdigit, "".join(row.cells)))
 
     clean = [i for i, row in enumerate(rows) if all(found := matches(row)) and found]
     # A title may be a date or a number, but it does not fill a row.
     first = next((i for i in clean if len(matches(rows[i])) > 1), clean[0] if clean else 0)
-    above = [i for i in range(first) if i not in clean and len(rows[i].cells) >= len(kinds) - 1]
-    if not above:
-        if len(rows) > 1 and rows[0].cells[:2] == ["", "0"]:  # how pandas heads a nameless series
-            return ["index", *rows[0].cells[1:]], 1
-        return [], clean[0] if clean else 0
-    header = max(above, key=merit)
-    below = (i for i in range(header + 1, first) if any(matches(rows[i])))
-    return rows[header].cells, next(below, first)
+    if len(rows) > 1 and rows[0].cells[:2] == ["", "0"]:  # how pandas heads a nameless series
+        return ["index", *rows[0].cells[1:]], 1
+    header = max((i for i in range(first) if could_head(rows[i])), key=merit, default=-1)
+    while (
+        first > header + 1
+        and len(rows[first - 1].cells) == len(kinds)
+        and is_spoilt_data(rows[first - 1])
+    ):
+        first -= 1
+    return rows[header].cells if header >= 0 else [], first
 
 
 def _commented_header(lines: list[str], separator: str, width: int) -> list[str]:
@@ -195,89 +205,3 @@ def _commented_header(lines: list[str], separator: str, width: int) -> list[str]
         if len(row.cells) == width and any(map(role_of, row.cells)):
             return row.cells
     return []
-
-
-def _format_name(separator: str, names: list[str]) -> str:
-    if names[0] == "Interval start":
-        return "a Wireshark I/O graph"
-    if {"No.", "Time", "Protocol"} <= set(names):
-        return "a Wireshark packet list"
-    return "text" if separator in (BLANKS, WHOLE_LINE) else "CSV"
-
-
-def _read_plain(
-    text: bytes, separator: str, sample: list[Row], names: list[str], reading: Reading
-) -> Table | None:
-    """Nothing but plain numbers, at many times the speed and a fraction of the memory."""
-    columns = list(zip(*(row.cells for row in sample), strict=False))
-    if reading.decimal == "comma" or not all(
-        cells.evident_mark(column) == "." or "." not in "".join(column) for column in columns
-    ):
-        return None
-    first_line = sample[0].line
-    with suppress(ValueError):
-        numbers = np.loadtxt(
-            io.BytesIO(text),
-            delimiter=None if separator == BLANKS else separator,
-            comments=None,
-            skiprows=first_line - 1,
-            ndmin=2,
-            encoding="utf-8",
-        )
-        if numbers.shape[1] == len(names):
-            data = [Column(name, numbers[:, index]) for index, name in enumerate(names)]
-            lines = range(first_line, first_line + len(numbers))
-            return Table(_format_name(separator, names), data, lines, separator)
-    return None
-
-
-def _read_cells(
-    text: bytes, separator: str, first_line: int, names: list[str], reading: Reading
-) -> Table:
-    width = len(names)
-    data: list[list[str]] = [[] for _ in names]
-    lines: list[int] = []
-    summaries = 0
-    body = itertools.islice(_lines(text), first_line - 1, None)
-    if separator == WHOLE_LINE:  # in a single column, "" is how CSV writes an empty cell
-        body = ("null" if line.strip() == '""' else line for line in body)
-    for line, row in split_rows(body, separator, first_line):
-        if row == names:  # files joined end to end
-            continue
-        if _is_summary(row):
-            summaries += 1
-            continue
-        if separator == BLANKS and len(row) > width and kind_of(row[width - 1]) == "text":
-            row = row[:width]  # free text at the end of the line
-        if any(row[width:]):
-            raise TraceError(
-                f"line {line} has {len(row)} cells where the others have {width}: "
-                "put quotes around a cell that holds the separator"
-            )
-        lines.append(line)
-        for column, cell in zip(data, row + [""] * width, strict=False):
-            column.append(cell)
-    if not lines:
-        raise TraceError("found no rows of numbers")
-    reading.warn(summaries, "row", "left out {} of totals")
-    columns = [Column(name, own, _kind(own)) for name, own in zip(names, data, strict=True)]
-    return Table(_format_name(separator, names), _join_date_and_time(columns), lines, separator)
-
-
-def _is_summary(row: list[str]) -> bool:
-    labels = [cell for cell in row if cell[:1].isalpha()]
-    return len(labels) == 1 and bool(_SUMMARY.match(labels[0])) and not any(map(dates.is_date, row))
-
-
-def _kind(column: list[str]) -> str:
-    filled = (cell for cell in column if not cells.is_missing(cell))
-    return _commonest_kind(itertools.islice(filled, _SAMPLE_LINES)) or "text"
-
-
-def _join_date_and_time(columns: list[Column]) -> list[Column]:
-    for day, clock in itertools.pairwise(columns):
-        if day.kind == clock.kind == "date" and _continues_date(
-            str(day.data[0]), str(clock.data[0])
-        ):
-            day.data = [f"{a} {b}".strip() for a, b in zip(day.data, clock.data, strict=True)]
-    return columns

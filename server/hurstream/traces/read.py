@@ -10,9 +10,9 @@ from hurstream.traces.binning import bin_packets
 from hurstream.traces.captures import is_capture, open_capture
 from hurstream.traces.columns import interpret
 from hurstream.traces.documents import is_json, read_json
-from hurstream.traces.layout import read_table
 from hurstream.traces.series import to_trace
 from hurstream.traces.source import Progress, Source, open_input
+from hurstream.traces.text import read_table
 from hurstream.traces.trace import Reading, Trace, TraceError
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hurstream.traces.cells import Unit, parse_unit
-from hurstream.traces.counters import increases, never_falls
+from hurstream.traces.counters import CUMULATIVE, increases, never_falls
 from hurstream.traces.trace import (
     MAX_SLOTS,
     Floats,
@@ -62,18 +62,18 @@ def to_trace(series: Series, reading: Reading) -> Trace:
         raise TraceError(f"--input-format {reading.input_format} does not fit {series.origin}")
     unit = _unit(series, reading)
     step = reading.slot_seconds
-    times, values = series.times, series.values * unit.factor
-    if times is None:
+    values = series.values * unit.factor
+    if series.times is None:
         if step is None and (reading.from_seconds, reading.to_seconds) != (None, None):
             raise TraceError("the file has no times, so --from and --to need --slot")
-        times = np.arange(len(values)) * (step or 1.0)
+        times = np.arange(len(values), dtype=np.float64) * (step or 1.0)
     else:
-        times, values = _in_order(times, values, reading)
+        times, values = _in_order(series.times, values, reading)
         step = find_step(times) if len(times) > 1 else step
     values = _on_grid(times - times[:1], values, step or 1.0, reading)
     if never_falls(values) and not reading.difference:
         reading.warnings.append(
-            "the values hardly ever fall, so they look cumulative: give --difference for a counter"
+            CUMULATIVE
             + (", or --input-format packets or mahimahi for times" if series.times is None else "")
         )
     origin = series.origin + (", differenced" if reading.difference else "")
@@ -141,7 +141,9 @@ def _on_grid(times: Floats, values: Floats, step: float, reading: Reading) -> Fl
         return _fill(np.repeat(values, repeats), reading)
     slots = _slots(lengths).astype(np.int64)
     counts = np.bincount(slots)
-    reading.warn(len(slots) - np.count_nonzero(counts), "row", "averaged {} too close to another")
+    reading.warn(
+        len(slots) - int(np.count_nonzero(counts)), "row", "averaged {} too close to another"
+    )
     return _fill(np.bincount(slots, values) / counts, reading)
 
 

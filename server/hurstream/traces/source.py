@@ -1,19 +1,19 @@
 """The bytes of a file or of standard input, unpacked, and their text."""
 
 import bz2
-import codecs
 import gzip
 import io
 import json
 import lzma
 import os
+import re
 import stat
 import sys
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO, cast
 
 from hurstream.traces.trace import TraceError
 
@@ -24,10 +24,15 @@ Progress = Callable[[float, float | None], None]
 
 BLOCK_BYTES = 1 << 22
 _MAGIC_BYTES = 8
-_UNPACKERS: dict[bytes, Callable[[io.BufferedIOBase], io.BufferedIOBase]] = {
+_NOT_TEXT = "this is neither text nor a pcap, pcapng or npy file"
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)
+}
+_UNPACKERS: dict[bytes, Callable[[BinaryIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
     b"BZh9": bz2.BZ2File,
-    b"\xfd7zXZ": lambda file: lzma.LZMAFile(io.BufferedReader(file)),
+    b"\xfd7zXZ": lzma.LZMAFile,
 }
 _FOREIGN = {
     b"PK\x03\x04": "a zip archive, workbook or npz file: unpack it, or save it as CSV or npy",
@@ -73,11 +78,12 @@ class Source:
 
     def __init__(self, file: BinaryIO, progress: Progress | None) -> None:
         tap = _Tap(file, progress)
-        self._stream: io.BufferedIOBase = io.BufferedReader(tap, 1 << 18)
+        buffered = io.BufferedReader(tap, 1 << 18)
+        self._stream: io.BufferedIOBase = buffered
         self._packed = self.cut_short = False
         for magic, unpacker in _UNPACKERS.items():
             if tap.magic.startswith(magic):
-                self._stream, self._packed = unpacker(self._stream), True
+                self._stream, self._packed = unpacker(buffered), True
         self.head = self._read_block()
 
     def _read_block(self) -> bytes:
@@ -111,10 +117,14 @@ class Source:
         for magic, what in _FOREIGN.items():
             if self.head.startswith(magic):
                 raise TraceError(f"this is {what}")
-        if "\0" in _decode(self.head[:4096], encoding, errors="replace").rstrip("\0"):
-            raise TraceError("this is neither text nor a pcap, pcapng or npy file")
+        if is_binary(_decode(self.head[:4096], encoding, errors="replace").rstrip("\0")):
+            raise TraceError(_NOT_TEXT)
         text = _decode(self.whole(), encoding).replace("\ufeff", "").rstrip("\0\x1a")
         return text.replace("\r\n", "\n").replace("\r", "\n").encode(errors="replace")
+
+
+def is_binary(start: str) -> bool:
+    return len(_CONTROL.findall(start)) > max(len(start) / 50, 1)
 
 
 def _decode(data: bytes, encoding: str | None, errors: str = "strict") -> str:
@@ -126,15 +136,17 @@ def _decode(data: bytes, encoding: str | None, errors: str = "strict") -> str:
     except UnicodeError as error:
         if encoding is None and chosen.startswith("utf-8"):
             # Code pages agree on digits and separators, so only names can come out wrong.
-            return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+            return data.decode(chosen, "surrogateescape").translate(_STRAY_BYTES)
+        if encoding is None and chosen.endswith(("-le", "-be")):  # zero bytes but no mark
+            raise TraceError(_NOT_TEXT) from None
         raise TraceError(f"the text is damaged, or needs another --encoding ({error})") from None
 
 
 @contextmanager
-def open_input(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+def open_input(path: str | os.PathLike[str]) -> Iterator[io.BufferedReader]:
     """Open `path` for binary reading; `-` is standard input, which is left open."""
     if os.fspath(path) == "-":
-        yield sys.stdin.buffer
+        yield cast("io.BufferedReader", sys.stdin.buffer)
     else:
         with Path(path).open("rb") as file:
             yield file

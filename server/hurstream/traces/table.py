@@ -10,7 +10,6 @@ from hurstream.traces import cells, dates
 from hurstream.traces.cells import Unit
 from hurstream.traces.trace import Floats, Reading, TraceError
 
-_MARKS = {"point": ".", "comma": ","}
 # What a column's name says about it, once a unit at its end is removed.
 _ROLES = {
     "time": r"t|ts|(.*[ _.])?(time|timestamp|time stamp|date|datetime|epoch)|time[ _.].*"
@@ -76,7 +75,7 @@ class Table:
 
     def _decimal_mark(self, column: Column, own: list[str], reading: Reading) -> str:
         if reading.decimal:
-            return _MARKS[reading.decimal]
+            return cells.MARKS[reading.decimal]
         others = [other.data for other in self.columns if other.kind == "number"]
         for data in (own, *(other[:1000] for other in others)):
             if isinstance(data, list) and (mark := cells.evident_mark(data)):

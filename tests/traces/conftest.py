@@ -1,0 +1,17 @@
+import pytest
+
+from hurstream.traces import read_trace
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Save text, lines or bytes, and read the file."""
+
+    def save_and_read(content, name="trace", **options):
+        if not isinstance(content, str | bytes):
+            content = "".join(f"{line}\n" for line in content)
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_trace(path, **options)
+
+    return save_and_read
