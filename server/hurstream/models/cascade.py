@@ -102,6 +102,11 @@ class Cascade(FixedLengthModel):
     def synthesize(self, rng: Rng) -> Floats:
         def split(parents: Floats, children: Floats, octave: int) -> None:
             _split(rng, self.weight or 0.0, *self.shapes(octave), parents, children)
+            # The last interval may reach past the end. Its left half then trades traffic only with
+            # the part of the right half that is there, so the total is exact at any length.
+            half = 1 << (octave - 1)
+            present = max((self.length - 1) % (2 * half) + 1 - half, 0) / half
+            children[-2] = present * children[-2] + (1 - present) * parents[-1]
 
         return refine(self.expected_mean, self.length, split)
 

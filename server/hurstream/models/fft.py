@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from hurstream.models.circulant import PEAK_BYTES_PER_SAMPLE, embed, fast_length, from_amplitudes
+from hurstream.models.circulant import PEAK_BYTES_PER_SAMPLE, embed, fast_length, from_spectrum
 from hurstream.models.correlation import fgn_correlation
 from hurstream.models.jit import Floats, kernel
 from hurstream.models.marginals import GaussianBlockModel
@@ -34,7 +34,7 @@ class Fft(GaussianBlockModel):
         _fill_paxson_spectrum(self.hurst, spectrum)
         spectrum /= 2 * spectrum.sum() - spectrum[-1]
         # An exponential power with a uniform phase, as printed, is a complex normal.
-        return from_amplitudes(rng, np.sqrt(spectrum))
+        return from_spectrum(rng, spectrum)
 
 
 @kernel

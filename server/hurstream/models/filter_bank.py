@@ -55,9 +55,14 @@ def design_bank(
     For large s, s·f(s) goes as s^(−fast_decay). Both ends' masses go to the end nodes.
     """
     weights = np.array([_STEP * rate * density(rate) for rate in _RATES])
-    weights[0] /= -math.expm1(-(2 - 2 * hurst) * _STEP)
     weights[-1] /= -math.expm1(-fast_decay * _STEP)
-    if hurst < 0.5:  # Pin the spectrum to 0 at frequency 0.
+    if hurst > 0.5:
+        weights[0] /= -math.expm1(-(2 - 2 * hurst) * _STEP)
+    else:
+        # The spectrum at frequency 0, 1 + 2·Σ w/q, must vanish. So it is w/q that has to survive
+        # the poles' rounding and the lumping, and what little is left over is scaled away.
+        weights *= _GAPS / [-math.expm1(-rate) for rate in _RATES]
+        weights[0] /= -math.expm1(-(1 - 2 * hurst) * _STEP)
         weights /= -2 * math.fsum(weights / _GAPS)
     zeros = np.empty(POLE_COUNT)
     _find_zeros(_GAPS, weights, hurst < 0.5, zeros)

@@ -7,7 +7,7 @@ from hurstream.models.registry import parse_model
 from hurstream.models.spec import Spec
 
 _NANOSECONDS_PER_DRAW = 20.0
-_TABLE_BYTES = 64 * 1024
+_TABLE_BYTES = 128 * 1024  # while the tables for a new H are being built
 _BYTES_PER_SOURCE = 96  # its state now and at the start of the block, and scratch space
 
 

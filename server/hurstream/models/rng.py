@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from hurstream.models.jit import Floats, inlined, kernel
 
 Rng = NDArray[np.uint64]
+_Words = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 _LAYERS = 256
 _NORMAL_TAIL = 3.6541528853610088  # where the tail starts if the layers are to close at the top
@@ -56,14 +57,29 @@ _EXPONENTIAL_WIDTHS, _EXPONENTIAL_HEIGHTS = _ziggurat(
 
 
 @inlined
+def _load(rng: Rng) -> _Words:
+    return rng[0], rng[1], rng[2], rng[3]
+
+
+@inlined
+def _store(rng: Rng, words: _Words) -> None:
+    rng[0], rng[1], rng[2], rng[3] = words
+
+
+@inlined
+def _step(words: _Words) -> tuple[np.uint64, _Words]:
+    a, b, c, counter = words
+    word = a + b + counter
+    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
+    a, b, c = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), rotated + word
+    return word, (a, b, c, counter + np.uint64(1))
+
+
+@inlined
 def bits(rng: Rng) -> np.uint64:
     """The next 64 bits, as `numpy.random.SFC64.random_raw` gives them."""
-    a, b, c, counter = rng[0], rng[1], rng[2], rng[3]
-    word: np.uint64 = a + b + counter
-    rng[0] = b ^ (b >> np.uint64(11))
-    rng[1] = c + (c << np.uint64(3))
-    rng[2] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
-    rng[3] = counter + np.uint64(1)
+    word, words = _step(_load(rng))
+    _store(rng, words)
     return word
 
 
@@ -108,10 +124,10 @@ def exponential(rng: Rng) -> float:
 
 
 @inlined
-def _normal_point(rng: Rng) -> tuple[int, float]:
-    word = np.int64(bits(rng))
-    layer = int(word & (_LAYERS - 1))
-    return layer, float(word >> 10) * 2.0**-53 * _NORMAL_WIDTHS[layer]
+def _normal_point(word: np.uint64) -> tuple[int, float]:
+    signed = np.int64(word)
+    layer = int(signed & (_LAYERS - 1))
+    return layer, float(signed >> 10) * 2.0**-53 * _NORMAL_WIDTHS[layer]
 
 
 @kernel
@@ -126,21 +142,30 @@ def _normal_edge(rng: Rng, layer: int, x: float) -> float:
         elif low + uniform(rng) * (high - low) < math.exp(-x * x / 2):
             break
         else:
-            layer, x = _normal_point(rng)
+            layer, x = _normal_point(bits(rng))
     return x
 
 
 @inlined
 def normal(rng: Rng) -> float:
     """Standard normal."""
-    layer, x = _normal_point(rng)
+    layer, x = _normal_point(bits(rng))
     return x if abs(x) < _NORMAL_WIDTHS[layer + 1] else _normal_edge(rng, layer, x)
 
 
 @kernel
 def fill_normal(rng: Rng, out: Floats) -> None:
+    """As `normal` for each entry, but faster, because the state stays in registers."""
+    words = _load(rng)
     for index in range(len(out)):
-        out[index] = normal(rng)
+        word, words = _step(words)
+        layer, x = _normal_point(word)
+        if abs(x) >= _NORMAL_WIDTHS[layer + 1]:
+            _store(rng, words)
+            x = _normal_edge(rng, layer, x)
+            words = _load(rng)
+        out[index] = x
+    _store(rng, words)
 
 
 @kernel

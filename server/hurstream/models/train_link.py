@@ -5,6 +5,7 @@ are drawn when their turn comes, so memory is constant however long the backlog 
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from hurstream.models.process import Sizes, State, block_size
 from hurstream.models.rng import Rng, exponential, uniform
 
 _SIZE, _DURATION, _SHORTEST_GAP = range(3)  # the columns of the table of sources
+_LONGEST_LAG = 2.0**40  # packet times; a clock further behind could not count single packets
 
 
 class TrainLink:
@@ -39,18 +41,19 @@ class TrainLink:
         self._sources = np.column_stack([sizes, durations, mean_gaps * (1 - 1 / shapes[1])])
 
     def start(self, rng: Rng) -> State:
-        """Each source is in equilibrium. The link's backlog has no known law, and starts empty."""
         clocks, left, busy = np.empty(len(self._loads)), np.zeros(len(self._loads)), 0.0
-        on_shape, off_shape = self._shapes
+        (on_shape, off_shape), sending = self._shapes, 0
         for source, (_, duration, shortest_gap) in enumerate(self._sources.tolist()):
             if uniform(rng) >= self._loads[source]:
                 clocks[source] = Pareto(off_shape, shortest_gap).first(rng)
                 continue
             clocks[source] = uniform(rng) * duration
             busy += clocks[source]
+            sending += 1
             left[source] = _zipf(rng, on_shape) - 1
             if not left[source]:
                 clocks[source] += shortest_gap * finite_exp(exponential(rng) / off_shape)
+        clocks -= self._first_lag(rng, sending)
         return {"clocks": clocks, "left": left, "link_free": np.array([busy]), "rng": rng}
 
     def fill(self, state: State, out: Floats) -> None:
@@ -60,6 +63,30 @@ class TrainLink:
         packets = np.empty((2, capacity))
         count = self._run(state, np.empty((1, self.block)), packets)
         return count, packets[0, :count].copy(), packets[1, :count].astype(np.int32)
+
+    def _first_lag(self, rng: Rng, sending: int) -> float:
+        """How far the link is behind the sources at slot 0. Without it, traffic would start low.
+
+        By Pollaczek and Khinchine, the unsent part of all begun trains is a geometric number of
+        residual trains. That is exact for one source and for many, and close in between. The
+        sources that are `sending` account for some of them, and the rest are the backlog.
+        """
+        load = math.fsum(self._loads)
+        own_load = math.fsum(part * part for part in self._loads) / load
+        chances = [1.0] + [0.0] * sending  # that 0, 1, ... sources are sending
+        for part in self._loads:
+            chances = [
+                (1 - part) * same + part * fewer for fewer, same in pairwise([0.0, *chances])
+            ]
+        rarity = max(1 - math.fsum(chances) + uniform(rng) * chances[-1], 1e-15)
+        ratio = max(load - own_load, 0.0) / (1 - own_load)
+        backlog, chance = 0.0, load * math.pow(ratio, sending)
+        cumulative_loads, durations = np.cumsum(self._loads)[:-1], self._sources[:, _DURATION]
+        while chance > rarity:
+            duration = durations[np.searchsorted(cumulative_loads, load * uniform(rng))]
+            backlog += duration * (_zipf(rng, self._shapes[0]) - uniform(rng))
+            chance *= ratio
+        return float(min(backlog / load, _LONGEST_LAG * durations.min()))
 
     def _run(self, state: State, blocks: Floats, packets: Floats) -> int:
         nodes = 2 * len(self._loads)
