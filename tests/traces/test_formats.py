@@ -213,3 +213,17 @@ def test_our_own_outputs_read_back(generate):
     for kind in ("packets", "pcap", "mahimahi"):
         # Less than one packet is carried from slot to slot, and Mahimahi's last one moves.
         assert np.abs(generate(kind).values.cumsum() - samples.cumsum()).max() <= 1518
+
+
+def test_packets_with_coarse_stamps_are_not_a_series(read):
+    stamps = np.random.default_rng(2).exponential(1, 200).cumsum().astype(int)
+    trace = read(rows("{:.3f} {}", stamps / 1000))
+    assert trace.values.tolist() == np.bincount(stamps // 10, SIZES).tolist()
+
+
+def test_likely_gaps_are_pointed_out(read):
+    assert "--input-format gaps" in read(GAPS, slot_seconds=0.01).warnings[0]
+
+
+def test_a_series_on_one_line(read):
+    assert read(",".join(map(str, SIZES))).values.tolist() == SIZES.tolist()

@@ -96,7 +96,12 @@ def test_sizes_and_rates_become_bytes_in_a_slot(read, header, cells, unit, value
 
 
 def test_a_response_time_is_not_the_clock(read):
-    assert read(["response time", *GAINS]).values.tolist() == GAINS.tolist()
+    for lines in (["response time", *GAINS], timed(range(100), GAINS, "time,response time")):
+        assert read(lines).values.tolist() == GAINS.tolist()
+
+
+def test_an_export_saved_twice_is_read_once(read):
+    assert read(timed(range(100), GAINS, "time,bytes") * 2).values.tolist() == GAINS.tolist()
 
 
 def test_a_counter_is_noticed_and_differenced(read):

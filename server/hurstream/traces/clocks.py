@@ -30,11 +30,7 @@ def find_clock(table: Table, reading: Reading) -> Column | None:
         return None
     for candidates in (
         [column for column in usable if column.kind == "date" and column.role == "time"],
-        [
-            column
-            for column in usable
-            if column.role == "time" and _advances(table, column, reading)
-        ],
+        [column for column in usable if column.role == "time" and advances(table, column, reading)],
         [column for column in usable if column.kind == "date"],
         [column for column in usable if column.role == "gap"],
     ):
@@ -61,7 +57,7 @@ def _unnamed_clock(table: Table, usable: list[Column], reading: Reading) -> Colu
     return None
 
 
-def _advances(table: Table, column: Column, reading: Reading) -> bool:
+def advances(table: Table, column: Column, reading: Reading) -> bool:
     """False for a measured `response time`, whose name only ends like a clock's."""
     bare, _ = split_name(column.name)
     if not re.search(r"[ _]time$", bare):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hurstream.traces.cells import Unit, parse_unit
-from hurstream.traces.clocks import find_clock, is_index, read_seconds
+from hurstream.traces.clocks import advances, find_clock, is_index, read_seconds
 from hurstream.traces.packet_lists import kind_of_times, read_packets, rows_are_packets
 from hurstream.traces.series import Series, to_trace
 from hurstream.traces.table import Column, Table, split_name
@@ -27,7 +27,7 @@ def interpret(table: Table, reading: Reading, file_name: str) -> Trace:
             reading.input_format = kind
             return read_packets(table, column, None, reading)
         if len(table.columns) == 1:  # here an empty cell and a blank line look the same
-            skipped = table.lines[-1] - table.lines[0] + 1 - len(values)
+            skipped = max(table.lines[-1] - table.lines[0] + 1 - len(values), 0)
             reading.warn(skipped, "line", "skipped {} with no value; nan marks a missing one")
         return to_trace(Series(origin, _without_total(values, reading), None, unit), reading)
     if reading.input_format not in (None, "samples") or clock.role == "gap":
@@ -81,16 +81,22 @@ def value_column(
     numeric = [c for c in numeric if not is_index(table, c, reading)] or (
         numeric if clock is None else [c for c in numeric if c.role != "index"]
     )
+    measured = [
+        column
+        for column in numeric
+        if column.role not in ("time", "gap")
+        or (column.role == "time" and not advances(table, column, reading))
+    ]
     for candidates in (
         [column for column in numeric if column.role == "size"],
         [column for column in numeric if column.role == "value"],
         [column for column in numeric if column.name.casefold() == reading.unit],
-        [column for column in numeric if column.role not in ("time", "gap")],
+        measured,
         numeric if clock is None else [],
     ):
         if len(candidates) == 1:
             return candidates[0]
-    if numeric and not all(column.role in ("time", "gap") for column in numeric):
+    if measured:
         names = listed([table.name_of(column) for column in numeric])
         paired = table.separator == "," and table.names == ["1", "2"]
         raise TraceError(

@@ -26,6 +26,8 @@ def kind_of_times(values: Floats, reading: Reading, file_name: str) -> str | Non
     if whole and in_order and _MAHIMAHI_NAME.search(file_name):
         return "mahimahi"
     if not never_falls(values):
+        if not whole and values.min() >= 0 and values.mean() < (reading.slot_seconds or 0):
+            reading.warnings.append("if these are gaps between packets, give --input-format gaps")
         return None
     # Times advance in far smaller steps than the counters of traffic do.
     step = float(np.mean(np.diff(values)))
@@ -51,13 +53,22 @@ def rows_are_packets(column: Column, times: Floats, values: Floats, reading: Rea
     like_sizes = bool(np.all((sizes >= 0) & (sizes == np.rint(sizes))))
     like_sizes &= column.name.casefold() in ("", "bytes")
     if len(times) < 3 or is_evenly_spaced(times):
-        return like_sizes and len(np.unique(times)) < 0.45 * len(times)
+        return like_sizes and _are_coarse_stamps(times, values)
     if like_sizes:
         return True
     raise TraceError(
         "the times are not evenly spaced: give --input-format packets if each row is a packet, "
         "--input-format samples to average the rows into even steps, or --difference for a counter"
     )
+
+
+def _are_coarse_stamps(times: Floats, sizes: Floats) -> bool:
+    """Whether rows share their times more than the overlap of two joined exports explains."""
+    distinct = len(np.unique(times))
+    if distinct == len(times):
+        return False
+    different_rows = len(np.unique(times + 1j * np.nan_to_num(sizes)))
+    return distinct < 0.45 * len(times) or different_rows - distinct > max(len(times) / 5, 4)
 
 
 def read_packets(table: Table, clock: Column, column: Column | None, reading: Reading) -> Trace:

@@ -11,9 +11,9 @@ from hurstream.traces.captures import is_capture, open_capture
 from hurstream.traces.columns import interpret
 from hurstream.traces.documents import is_json, read_json
 from hurstream.traces.series import to_trace
-from hurstream.traces.source import Progress, Source, open_input
+from hurstream.traces.source import Source, open_input
 from hurstream.traces.text import read_table
-from hurstream.traces.trace import Reading, Trace, TraceError
+from hurstream.traces.trace import Progress, Reading, Trace, TraceError
 
 
 def read_trace(
@@ -48,7 +48,8 @@ def read_trace(
     fill: missing values lie on the "line" between their neighbours, or are "zero".
     decimal: "point" or "comma". date_order: "dmy" or "mdy". encoding: a code page.
     keep_packets: also return `packet_times` and `packet_sizes`, if the file holds packets.
-    progress: called with the bytes read so far and the file's size, or None for a pipe's.
+    progress: called with the work done and its total, which is None for a pipe. Text may
+        take a second pass, in which the count starts again.
 
     Raises `TraceError` for a file that is damaged or ambiguous, and `OSError` as `open` does.
     """
@@ -67,6 +68,7 @@ def read_trace(
         date_order=date_order,
         encoding=encoding,
         keep_packets=keep_packets,
+        progress=progress,
     )
     # Missing values travel as NaN, and overflow is checked for in the result.
     with open_input(path) as file, np.errstate(all="ignore"):

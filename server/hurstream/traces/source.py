@@ -15,12 +15,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, cast
 
-from hurstream.traces.trace import TraceError
+from hurstream.traces.trace import Progress, TraceError
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
-
-Progress = Callable[[float, float | None], None]
 
 BLOCK_BYTES = 1 << 22
 _MAGIC_BYTES = 8
@@ -31,7 +29,7 @@ _STRAY_BYTES = {
 }
 _UNPACKERS: dict[bytes, Callable[[BinaryIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
-    b"BZh9": bz2.BZ2File,
+    **{b"BZh%d1AY&" % level: bz2.BZ2File for level in range(1, 10)},
     b"\xfd7zXZ": lzma.LZMAFile,
 }
 _FOREIGN = {

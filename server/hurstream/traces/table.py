@@ -17,7 +17,7 @@ _ROLES = {
     "gap": r"gaps?|iat|inter[-_ ]?arrivals?([ _]times?)?|(.*[ _.])?delta([ _](time|displayed))?",
     "size": r"((packet|pkt|frame|ip|wire)[ _.]?)?(size|length|len)",
     "value": r"values?|bytes|packets|requests|all packets",
-    "index": r"no\.?|#|n|i|id|idx|index|row|slot|sample|offset|frame\.number|unnamed: 0",
+    "index": r"no\.?|#|n|i|id|idx|index|row|slot|step|year|sample|offset|frame\.number|unnamed: 0",
 }
 _NAME_AND_UNIT = re.compile(r"(.*?)(?:\s*[(\[](.*)[)\]]|_(ns|us|ms|s|seconds|bytes))?", re.DOTALL)
 

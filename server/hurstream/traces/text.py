@@ -24,12 +24,17 @@ from hurstream.traces.layout import (
 from hurstream.traces.table import Column, Table
 from hurstream.traces.trace import Reading, TraceError
 
+_WIDEST_ROW = 64  # cells
+_REPORT_LINES = 1 << 14
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|avg|mean|min|max):?", re.I)
 
 
 def read_table(text: bytes, reading: Reading) -> Table:
     """The columns of UTF-8 text."""
     layout = find_layout(_lines(text), reading.decimal)
+    if len(layout.sample) == 1 and len(layout.names) > _WIDEST_ROW and not any(layout.names):
+        line, row = layout.sample[0]  # a whole series on one line
+        return Table("text", [Column("", row, _kind(row))], [line] * len(row), layout.separator)
     return _read_plain(text, layout, reading) or _read_cells(text, layout, reading)
 
 
@@ -78,12 +83,14 @@ def _read_cells(text: bytes, layout: Layout, reading: Reading) -> Table:
     width, first_line = len(names), sample[0].line
     data: list[list[str]] = [[] for _ in names]
     lines: list[int] = []
-    summaries = 0
+    summaries, total = 0, text.count(b"\n") + 1
     labels = Counter(cell for row in sample for cell in row.cells)
     body: Iterator[str] = itertools.islice(_lines(text), first_line - 1, None)
     if separator == WHOLE_LINE:  # in a single column, "" is how CSV writes an empty cell
         body = ("null" if line.strip() == '""' else line for line in body)
     for line, row in split_rows(body, separator, first_line):
+        if reading.progress is not None and line % _REPORT_LINES == 0:
+            reading.progress(line, total)
         if row == names:  # files joined end to end
             continue
         if _is_summary(row, labels):

@@ -1,7 +1,7 @@
 """What reading gives, what it can be told, and the wording that all readers share."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Progress = Callable[[float, float | None], None]
 
 MAX_SLOTS = 50_000_000  # 400 MB of samples
 TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
@@ -58,6 +59,7 @@ class Reading:
     date_order: str | None = None
     encoding: str | None = None
     keep_packets: bool = False
+    progress: Progress | None = None
     warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
