@@ -1,0 +1,7 @@
+"""Estimators: samples in, the Hurst parameter out."""
+
+from hurstream.estimators.methods import METHODS, estimate
+from hurstream.estimators.result import Estimate, EstimateError, OctavePoint
+from hurstream.estimators.wavelet import OnlineWavelet
+
+__all__ = ["METHODS", "Estimate", "EstimateError", "OctavePoint", "OnlineWavelet", "estimate"]

@@ -1,0 +1,72 @@
+"""Things in a whole series that pass for long memory: a counter, a cycle, a level shift."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft
+
+from hurstream.estimators.logscale import MIN_OCTAVES, fit_line
+from hurstream.estimators.result import Floats
+from hurstream.estimators.wavelet import diagram_of_series
+
+_MIN_RISES = 10
+_MIN_CYCLES = 3
+_NEIGHBOURS = 12
+_PEAK_RATIO = 100.0  # a periodogram ordinate is exponential, so noise stays far under this
+_PEAK_SHARE = 0.01
+_SHIFT_SCORE = 6.0
+_MOST_POINTS = 2**16  # longer series are summed in blocks before the search for a cycle
+
+
+def about_counter(series: Floats) -> Iterator[str]:
+    """A counter falls only when it is reset or wraps, and then by much more than it rises."""
+    steps = np.diff(series)
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    if rises >= _MIN_RISES and falls <= rises / 20:
+        yield (
+            "the series looks cumulative, like a running total or a byte counter: use "
+            "--difference (or numpy.diff) to estimate its increases"
+        )
+
+
+def about_cycle(centred: Floats) -> Iterator[str]:
+    """The strongest spectral line, if it stands far above its neighbours."""
+    block = -(-len(centred) // _MOST_POINTS)
+    points = fft.prev_fast_len(len(centred) // block, real=True)
+    sums = centred[: points * block].reshape(points, block).sum(axis=1)
+    powers = np.abs(fft.rfft(sums * np.hanning(points))) ** 2
+    # Weighting by √frequency keeps long memory's own low frequencies from hiding the line.
+    weighted = powers * np.sqrt(np.arange(len(powers)))
+    peak = _MIN_CYCLES + int(np.argmax(weighted[_MIN_CYCLES:]))
+    around = powers[max(1, peak - _NEIGHBOURS) : peak + _NEIGHBOURS + 1]
+    if powers[peak] > max(_PEAK_RATIO * np.median(around), _PEAK_SHARE * powers.sum()):
+        period = points * block / peak
+        yield (
+            f"poor fit: a cycle of about {period:,.0f} slots spoils the octaves near "
+            f"{max(1, round(math.log2(period) - 0.5))}; remove it, or keep --octaves well away"
+        )
+
+
+def about_shift(centred: Floats) -> Iterator[str]:
+    """The best single step, if the rest of the series' own long memory cannot account for it."""
+    count = len(centred)
+    totals = np.cumsum(centred)
+    splits = np.arange(count // 20, count - count // 20, max(1, count // _MOST_POINTS))
+    spans = splits * (1 - splits / count)
+    energies = totals[splits - 1] ** 2 / spans  # of the Haar wavelet with unequal halves
+    best = int(np.argmax(energies))
+    split = int(splits[best])
+    levelled = centred.copy()
+    levelled[:split] -= totals[split - 1] / spans[best]
+    diagram = diagram_of_series(levelled)
+    if len(diagram.counts) < MIN_OCTAVES:
+        return
+    line = fit_line(diagram, (None, None))
+    beyond = math.log2(4 * spans[best]) - line.octaves[1]
+    expected = line.fitted[-1] + beyond * (2 * max(line.hurst + line.margin, 0.5) - 1)
+    if math.log2(max(energies[best], 1e-300) / _SHIFT_SCORE**2) > expected:
+        yield (
+            f"poor fit: a level shift or trend around sample {split:,} passes for long memory; "
+            "estimate each side alone (--from, --to)"
+        )

@@ -1,0 +1,45 @@
+"""Reasons not to trust an estimate that show in the estimate itself."""
+
+from collections.abc import Iterator
+
+from hurstream.estimators.logscale import Diagram, Line
+
+_POOR_QUALITY = 0.005
+_WIDE_MARGIN = 0.1
+_LOWEST, _HIGHEST = 0.005, 0.995
+_FEW_COEFFICIENTS = 20
+_HEAVY_WIDENING = 5.0
+
+
+def about_fit(line: Line) -> Iterator[str]:
+    if line.quality is not None and line.quality < _POOR_QUALITY:
+        first, last = line.octaves
+        quality = f"= {line.quality:.1g}" if line.quality >= 1e-9 else "< 1e-09"
+        yield (
+            f"poor fit (Q {quality}): no single H describes octaves {first} to {last}; "
+            "look at the logscale diagram (--plot) and choose a range (--octaves)"
+        )
+
+
+def about_value(hurst: float, margin: float) -> Iterator[str]:
+    if hurst > _HIGHEST:
+        yield (
+            "H is at or above 1, which no stationary traffic has: suspect a trend, a cycle, a "
+            "level shift or smoothing"
+        )
+    elif hurst < _LOWEST:
+        yield "H is at or below 0: the series may be periodic, paced, or differenced once too often"
+    if margin > _WIDE_MARGIN:
+        yield f"the interval is wide (±{margin:.2f}): there are too few samples to say more"
+
+
+def about_bursts(diagram: Diagram) -> Iterator[str]:
+    worth = diagram.counts[0] / diagram.widening[0]
+    if worth < min(_FEW_COEFFICIENTS, diagram.counts[0] / _HEAVY_WIDENING):
+        yield "a few bursts or outliers hold nearly all the variance, and H describes only them"
+
+
+def about_tails(diagram: Diagram) -> Iterator[str]:
+    """For the methods whose interval is that of Gaussian traffic."""
+    if diagram.widening[0] > _HEAVY_WIDENING:
+        yield "the traffic is heavy-tailed, so this interval may be too narrow; see the wavelet's"

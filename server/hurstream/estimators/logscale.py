@@ -1,0 +1,106 @@
+"""The logscale diagram and the line through it (Abry and Veitch).
+
+With nⱼ coefficients of mean square μⱼ in octave j, yⱼ = log₂ μⱼ − [ψ(nⱼ/2)/ln 2 − log₂(nⱼ/2)] has
+the variance ψ′(nⱼ/2)/ln²2 for Gaussian traffic, and rises by 2H − 1 an octave.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from hurstream.estimators.fgn_curve import fgn_curves
+from hurstream.estimators.pyramid import Energies
+from hurstream.estimators.result import Z95, Floats, OctavePoint, Octaves
+from hurstream.estimators.samples import octave_range
+
+MIN_OCTAVES = 3  # two for a line, and one more to judge it by
+
+_MIN_COEFFICIENTS = 4
+_OCTAVE_PRICE = 10.0  # the fall in χ² that pays for leaving out one more fine octave
+_ROUNDING = 1e-30  # energy below this share of the mean square is the arithmetic's own
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """The usable octaves, from 1 on."""
+
+    counts: Floats
+    heights: Floats
+    variances: Floats
+    widening: Floats  # each variance over that of Gaussian traffic, roughly
+
+
+@dataclass(frozen=True)
+class Line:
+    """The fGn curve that fits a range of octaves best."""
+
+    hurst: float
+    margin: float
+    octaves: tuple[int, int]
+    quality: float | None
+    fitted: Floats
+
+
+def diagram_of(energies: Energies, mean_square: float) -> Diagram:
+    """The diagram up to the first octave that has too few coefficients, or no energy."""
+    floors = _ROUNDING * mean_square * 2.0 ** np.arange(len(energies.counts))
+    usable = (energies.counts >= _MIN_COEFFICIENTS) & (energies.squares > floors)
+    octaves = int(np.argmin(np.append(usable, False)))
+    counts, squares = energies.counts[:octaves], energies.squares[:octaves]
+    # A mean square has the relative variance (kurtosis − 1)/n, which is 2/n for a normal.
+    widening = np.maximum((energies.fourths[:octaves] / squares / squares - 1) / 2, 1)
+    halves = counts / 2
+    heights = np.log2(squares * halves) - special.digamma(halves) / math.log(2)
+    variances = widening * special.zeta(2, halves) / math.log(2) ** 2
+    return Diagram(counts, heights, variances, widening)
+
+
+def fit_line(diagram: Diagram, octaves: Octaves) -> Line:
+    """Fit a range of octaves. Without a first one, take that with the least χ² + 10·j₁."""
+    coarsest = len(diagram.counts)
+    first, last = octave_range(octaves, (1, coarsest), coarsest)
+    latest = first if octaves[0] is not None else max(first, last - MIN_OCTAVES + 1)
+    firsts = np.arange(first, latest + 1)
+
+    # One row for each candidate first octave.
+    octave = np.arange(1, coarsest + 1)
+    weights = ((octave >= firsts[:, None]) & (octave <= last)) / diagram.variances
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    contrasts = weights * (octave - (shares @ octave)[:, None])
+
+    # H is where fGn's own curve has the slope that the diagram has.
+    grid, curves = fgn_curves()
+    curves = curves[:, :coarsest]
+    excess = contrasts @ (curves - diagram.heights).T
+    above = np.count_nonzero(excess < 0, axis=1).clip(1, len(grid) - 1)
+    rows, below = np.arange(len(firsts)), above - 1
+    rises = excess[rows, above] - excess[rows, below]
+    parts = -excess[rows, below] / rises
+    residuals = diagram.heights - curves[below] - parts[:, None] * (curves[above] - curves[below])
+    residuals -= (shares * residuals).sum(axis=1, keepdims=True)
+    misfits = (weights * residuals**2).sum(axis=1)
+
+    best = int(np.argmin(misfits + _OCTAVE_PRICE * firsts))
+    step = grid[above[best]] - grid[below[best]]
+    error = math.sqrt(contrasts[best] ** 2 @ diagram.variances) * step / rises[best]
+    freedom = last - firsts[best] - 1
+    return Line(
+        hurst=float(grid[below[best]] + parts[best] * step),
+        margin=float(Z95 * error),
+        octaves=(int(firsts[best]), last),
+        quality=float(special.chdtrc(freedom, misfits[best])) if freedom else None,
+        fitted=diagram.heights - residuals[best],
+    )
+
+
+def points_of(diagram: Diagram, line: Line) -> tuple[OctavePoint, ...]:
+    heights, margins = diagram.heights, Z95 * np.sqrt(diagram.variances)
+    columns = (heights, heights - margins, heights + margins, line.fitted, diagram.counts)
+    return tuple(
+        OctavePoint(octave, height, low, high, fitted, int(count))
+        for octave, (height, low, high, fitted, count) in enumerate(
+            np.transpose(columns).tolist(), start=1
+        )
+    )

@@ -1,0 +1,83 @@
+"""`estimate`: any method on a whole series, with the warnings that it deserves."""
+
+import dataclasses
+from collections.abc import Callable
+
+from numpy.typing import ArrayLike
+
+from hurstream.estimators import artefacts, blocks, doubts, spectral
+from hurstream.estimators.logscale import MIN_OCTAVES, Diagram, fit_line
+from hurstream.estimators.result import Estimate, EstimateError, Floats, Octaves, Reading
+from hurstream.estimators.samples import check_octaves, prepare, standardise
+from hurstream.estimators.wavelet import diagram_of_series, wavelet_estimate
+
+_READERS: dict[str, Callable[[Floats, Octaves], Reading]] = {
+    "whittle": spectral.whittle_fgn,
+    "whittle-farima": spectral.whittle_farima,
+    "periodogram": spectral.log_periodogram,
+    "rs": blocks.rescaled_range,
+    "variance-time": blocks.variance_time,
+    "idc": blocks.index_of_dispersion,
+}
+METHODS = ("wavelet", *_READERS)
+
+_FARIMA_BEND = 3  # before this octave F-ARIMA's diagram differs from fGn's
+
+
+def estimate(
+    values: ArrayLike, method: str = "wavelet", *, octaves: Octaves | None = None
+) -> Estimate:
+    """Estimate H from at least 128 samples of traffic per slot. NaNs are filled in and counted.
+
+    `method` is one of `METHODS`. `octaves` is the first and the last octave to fit, where octave
+    j is spans of about 2^j slots and None leaves that end to the method: `(6, None)`.
+    """
+    if method not in METHODS:
+        raise EstimateError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    octaves = check_octaves(octaves)
+    series, warnings = prepare(values)
+    centred = standardise(series)
+    counter = list(artefacts.about_counter(series))
+    diagram = diagram_of_series(series)
+    if len(diagram.counts) < MIN_OCTAVES:
+        cause = "it is nearly constant, a smooth curve or a strict pattern"
+        raise EstimateError(f"the series has no fluctuations to measure: {(*counter, cause)[0]}")
+    summary = len(series), float(series.mean()), float(series.var())
+    if method == "wavelet":
+        result = wavelet_estimate(diagram, octaves, *summary)
+    else:
+        result = _other_estimate(method, _READERS[method](centred, octaves), diagram, *summary)
+    # A counter trips every other check too, and their advice would mislead.
+    warnings += counter or [
+        *(list(artefacts.about_cycle(centred)) or artefacts.about_shift(centred)),
+        *result.warnings,
+    ]
+    return dataclasses.replace(result, warnings=tuple(warnings))
+
+
+def _other_estimate(
+    method: str, reading: Reading, diagram: Diagram, samples: int, mean: float, variance: float
+) -> Estimate:
+    """These methods cannot see a bad fit, so the diagram over the same octaves judges it."""
+    hurst, margin = reading.hurst, reading.margin
+    first, last = reading.octaves[0], min(reading.octaves[1], len(diagram.counts))
+    if method == "whittle-farima":
+        first = max(first, _FARIMA_BEND)
+    warnings, quality = [], None
+    if first < last:
+        line = fit_line(diagram, (first, last))
+        warnings, quality = list(doubts.about_fit(line)), line.quality
+    warnings += doubts.about_value(hurst, margin)
+    warnings += list(doubts.about_bursts(diagram)) or doubts.about_tails(diagram)
+    return Estimate(
+        hurst=hurst,
+        low=hurst - margin,
+        high=hurst + margin,
+        method=method,
+        samples=samples,
+        mean=mean,
+        variance=variance,
+        warnings=tuple(warnings),
+        quality=quality,
+        octaves=reading.octaves,
+    )

@@ -1,0 +1,53 @@
+"""What an estimator gives, and how it refuses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Octaves = tuple[int | None, int | None]
+
+Z95 = 1.959964  # the half-width of a 95% normal interval, in standard errors
+
+
+class EstimateError(ValueError):
+    """Samples or arguments that give no estimate. The message names the cause."""
+
+
+@dataclass(frozen=True)
+class OctavePoint:
+    """One point of the logscale diagram. Octave j describes spans of about 2^j slots."""
+
+    octave: int
+    log2_energy: float
+    low: float  # the 95% interval of log2_energy
+    high: float
+    fitted: float  # log2_energy by the fitted H, also outside the octaves of the fit
+    coefficients: int
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The Hurst parameter with its 95% interval, and the reasons to doubt it."""
+
+    hurst: float
+    low: float
+    high: float
+    method: str
+    samples: int
+    mean: float
+    variance: float
+    warnings: tuple[str, ...] = ()
+    quality: float | None = None  # Q: the chance of a worse fit if the traffic is self-similar
+    octaves: tuple[int, int] | None = None  # the first and the last that H was read from
+    diagram: tuple[OctavePoint, ...] = ()  # only from the wavelet method
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a method finds, before the samples' own summary and warnings are added."""
+
+    hurst: float
+    margin: float  # half the 95% interval
+    octaves: tuple[int, int]

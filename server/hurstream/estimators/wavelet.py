@@ -1,0 +1,84 @@
+"""The wavelet estimator. A whole series and an endless stream go through the same pyramid."""
+
+from numbers import Integral
+
+from numpy.typing import ArrayLike
+
+from hurstream.estimators.doubts import about_bursts, about_fit, about_value
+from hurstream.estimators.logscale import MIN_OCTAVES, Diagram, diagram_of, fit_line, points_of
+from hurstream.estimators.pyramid import Pyramid
+from hurstream.estimators.result import Estimate, EstimateError, Floats, Octaves
+from hurstream.estimators.samples import MIN_SAMPLES, as_series
+
+_MIN_WINDOW, _MAX_WINDOW = 2 * MIN_SAMPLES, 2**48
+
+
+class OnlineWavelet:
+    """The wavelet estimate of a stream, in at most 40 KB however long the stream runs.
+
+    `window` is the number of latest samples to estimate from, from 256 to 2^48, or None for all
+    of them. It slides in steps of 1/32 of its length and never holds an older sample.
+    """
+
+    def __init__(self, window: int | None = None) -> None:
+        if window is not None and not (
+            isinstance(window, Integral) and _MIN_WINDOW <= window <= _MAX_WINDOW
+        ):
+            raise EstimateError(
+                f"window must be a whole number from {_MIN_WINDOW} to 2^48 samples, not {window!r}"
+            )
+        self._pyramid = Pyramid(None if window is None else int(window))
+
+    @property
+    def samples(self) -> int:
+        """How many samples there have ever been."""
+        return self._pyramid.seen
+
+    @property
+    def mean(self) -> float:
+        """The mean over the window; 0 before the first sample."""
+        return self._pyramid.moments()[1]
+
+    @property
+    def variance(self) -> float:
+        """The variance over the window; 0 before the first sample."""
+        return self._pyramid.moments()[2]
+
+    def update(self, values: ArrayLike) -> None:
+        """Take the next samples, or none of them if one is NaN or beyond ±1e60."""
+        self._pyramid.absorb(as_series(values))
+
+    def estimate(self) -> Estimate | None:
+        """The estimate over the window; None under 128 samples, or if they do not fluctuate."""
+        count, mean, variance = self._pyramid.moments()
+        diagram = diagram_of(self._pyramid.energies(), mean * mean + variance)
+        if count < MIN_SAMPLES or len(diagram.counts) < MIN_OCTAVES:
+            return None
+        return wavelet_estimate(diagram, (None, None), count, mean, variance)
+
+
+def diagram_of_series(series: Floats) -> Diagram:
+    pyramid = Pyramid(None)
+    pyramid.absorb(series)
+    _, mean, variance = pyramid.moments()
+    return diagram_of(pyramid.energies(), mean * mean + variance)
+
+
+def wavelet_estimate(
+    diagram: Diagram, octaves: Octaves, samples: int, mean: float, variance: float
+) -> Estimate:
+    line = fit_line(diagram, octaves)
+    warnings = (*about_fit(line), *about_value(line.hurst, line.margin), *about_bursts(diagram))
+    return Estimate(
+        hurst=line.hurst,
+        low=line.hurst - line.margin,
+        high=line.hurst + line.margin,
+        method="wavelet",
+        samples=samples,
+        mean=mean,
+        variance=variance,
+        warnings=warnings,
+        quality=line.quality,
+        octaves=line.octaves,
+        diagram=points_of(diagram, line),
+    )
