@@ -58,6 +58,7 @@ def test_a_live_counter_arrives_line_by_line(server, client, name, tmp_path, thr
     assert process.returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "flags", "warning"),
     [
@@ -81,6 +82,7 @@ def test_a_live_counter_without_the_flag_is_noticed(push):
     assert "cumulative: give --difference" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "message"),
     [

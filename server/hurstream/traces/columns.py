@@ -1,4 +1,4 @@
-"""What a table means: which column is the time, which the traffic, and whether rows are packets."""
+"""What a table means: which column holds the traffic, and whether as samples or packets."""
 
 import numpy as np
 
@@ -12,14 +12,12 @@ from hurstream.traces.trace import Floats, Reading, Trace, TraceError, choose, l
 
 def interpret(table: Table, reading: Reading, file_name: str) -> Trace:
     clock = find_clock(table, reading)
-    table, clock, label = _unstack(table, clock, reading)
+    label = _unstack(table, clock, reading)
     column = value_column(table, clock, reading, by_name=label is None)
     if column is None:
         assert clock is not None
         return read_packets(table, clock, None, reading)
-    name = label or table.name_of(column)
-    named = label or column.name or len(table.columns) > 1
-    origin = f"column {name if name.isdigit() else quoted(name)} of " * bool(named) + table.format
+    origin = _origin(table, column, label)
     values, unit = table.numbers(column, reading)
     unit = unit if unit != Unit() else _named_unit(column.name)
     if clock is None:
@@ -40,34 +38,23 @@ def interpret(table: Table, reading: Reading, file_name: str) -> Trace:
     return to_trace(Series(origin, values[timed], times[timed], unit), reading)
 
 
-def _unstack(
-    table: Table, clock: Column | None, reading: Reading
-) -> tuple[Table, Column | None, str | None]:
-    """Keep one series of a table that lists several, each row labelled with its series."""
+def _unstack(table: Table, clock: Column | None, reading: Reading) -> str | None:
+    """Where each row is labelled with its series, keep one series and return its name."""
     labels = [column for column in table.columns if column.kind == "text" and any(column.data)]
     if clock is None or len(labels) != 1 or any(c.role == "size" for c in table.columns):
-        return table, clock, None
+        return None
     cells = list(map(str, labels[0].data))
     names = [name for name in dict.fromkeys(cells) if name]
     shared_times = len(set(clock.data)) <= 0.75 * len(set(zip(cells, clock.data, strict=True)))
     if not shared_times and labels[0].name.casefold() not in ("series", "metric"):
-        return table, clock, None
+        return None
     if reading.column is None and len(names) > 1:
         raise TraceError(
             f"there are {len(names)} series: give --column with one of {listed(names)}"
         )
     name = names[choose(names, reading.column) if reading.column else 0]
-    rows = [row for row, cell in enumerate(cells) if cell == name]
-    columns = [
-        Column(column.name, [str(column.data[row]) for row in rows], column.kind)
-        for column in table.columns
-    ]
-    kept = Table(table.format, columns, [table.lines[row] for row in rows], table.separator)
-    return (
-        kept,
-        next(new for new, old in zip(columns, table.columns, strict=True) if old is clock),
-        name,
-    )
+    table.keep_rows([row for row, cell in enumerate(cells) if cell == name])
+    return name
 
 
 def value_column(
@@ -78,9 +65,9 @@ def value_column(
         return table.columns[choose(table.names, reading.column)]
     others = [column for column in table.columns if column is not clock]
     numeric = [column for column in others if column.kind == "number"]
-    numeric = [c for c in numeric if not is_index(table, c, reading)] or (
-        numeric if clock is None else [c for c in numeric if c.role != "index"]
-    )
+    # Row numbers are the values only if nothing else is: a column 1, 2, 3 may be a short series.
+    last_resort = [column for column in numeric if clock is None or column.role != "index"]
+    numeric = [column for column in numeric if not is_index(table, column, reading)] or last_resort
     measured = [
         column
         for column in numeric
@@ -107,6 +94,16 @@ def value_column(
     if clock is None or any(column.role in ("value", "size") for column in others):
         raise TraceError(f"none of the columns {listed(table.names)} holds values")
     return None
+
+
+def _origin(table: Table, column: Column, label: str | None) -> str:
+    if label:
+        return f"series {quoted(label)} of {table.format}"
+    if column.name:
+        return f"column {quoted(column.name)} of {table.format}"
+    return (
+        f"column {table.name_of(column)} of {table.format}" if table.columns[1:] else table.format
+    )
 
 
 def _named_unit(name: str) -> Unit:

@@ -14,7 +14,7 @@ from hurstream.traces.trace import Floats, Reading, TraceError
 _ROLES = {
     "time": r"t|ts|(.*[ _.])?(time|timestamp|time stamp|date|datetime|epoch)|time[ _.].*"
     r"|frame\.time.*|@timestamp|interval start|seconds?|secs?|elapsed|arrival|zeit|datum|fecha",
-    "gap": r"gaps?|iat|inter[-_ ]?arrivals?([ _]times?)?|(.*[ _.])?delta([ _](time|displayed))?",
+    "gap": r"gaps?|iat|inter[-_ ]?arrivals?([ _]times?)?|delta[ _]time|(frame\.)?time[ _]delta.*",
     "size": r"((packet|pkt|frame|ip|wire)[ _.]?)?(size|length|len)",
     "value": r"values?|bytes|packets|requests|all packets",
     "index": r"no\.?|#|n|i|id|idx|index|row|slot|step|year|sample|offset|frame\.number|unnamed: 0",
@@ -59,6 +59,14 @@ class Table:
 
     def name_of(self, column: Column) -> str:
         return next(n for n, other in zip(self.names, self.columns, strict=True) if other is column)
+
+    def keep_rows(self, rows: list[int]) -> None:
+        self.lines = [self.lines[row] for row in rows]
+        for column in self.columns:
+            data = column.data
+            column.data = (
+                data[rows] if isinstance(data, np.ndarray) else [data[row] for row in rows]
+            )
 
     def numbers(self, column: Column, reading: Reading) -> tuple[Floats, Unit]:
         """The column's numbers, with NaN for the missing and the infinite, and their unit."""
