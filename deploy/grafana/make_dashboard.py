@@ -1,0 +1,247 @@
+"""Write dashboards/hurstream.json. Run it after a change here; a test compares the two."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+Json = dict[str, Any]
+
+OUTPUT = Path(__file__).with_name("dashboards") / "hurstream.json"
+
+_SOURCE = {"type": "prometheus", "uid": "${datasource}"}
+_JOB = 'job="$job"'
+# Grafana escapes a name for a regular expression when its variable can take several values.
+_CHOSEN = f'{_JOB}, series=~"$series"'
+_LAST_SAMPLE = "series_last_sample_timestamp_seconds"
+_GRID_COLUMNS, _PANEL_HEIGHT = 24, 8
+
+
+def current(metric: str, labels: str = _CHOSEN, by: str = "series") -> str:
+    """A series' metric, from the replica that has its latest sample."""
+    latest = f"topk by (series) (1, hurstream_{_LAST_SAMPLE}{{{labels}}})"
+    return f"max by ({by}) (hurstream_{metric}{{{labels}}} and on (instance, series) {latest})"
+
+
+def target(labels: str) -> str:
+    """Every replica knows the target, even of a stream that nobody has read."""
+    return f"max by (series) (hurstream_hurst_target{{{labels}}})"
+
+
+def rate(metric: str, by: str, labels: str = _JOB) -> str:
+    return f"sum by ({by}) (rate({metric}{{{labels}}}[$__rate_interval]))"
+
+
+def quantile(share: float, histogram: str, by: str) -> str:
+    return f"histogram_quantile({share}, {rate(f'hurstream_{histogram}_bucket', f'le, {by}')})"
+
+
+def override(name: str, settings: Json) -> Json:
+    properties = [{"id": key, "value": value} for key, value in settings.items()]
+    return {"matcher": {"id": "byName", "options": name}, "properties": properties}
+
+
+def colour(name: str) -> Json:
+    return {"color": {"mode": "fixed", "fixedColor": name}}
+
+
+def _panel(kind: str, title: str, width: int, queries: list[Json]) -> Json:
+    return {
+        "type": kind,
+        "title": title,
+        "gridPos": {"w": width, "h": _PANEL_HEIGHT},
+        "datasource": _SOURCE,
+        "targets": [{"refId": chr(ord("A") + at), **query} for at, query in enumerate(queries)],
+    }
+
+
+def graph(title: str, width: int, lines: dict[str, str], *overrides: Json, **defaults: Any) -> Json:
+    """Lines over time, as {legend: query}."""
+    queries = [{"expr": query, "legendFormat": legend} for legend, query in lines.items()]
+    fields = {"defaults": defaults, "overrides": list(overrides)}
+    return _panel("timeseries", title, width, queries) | {"fieldConfig": fields}
+
+
+def columns(kind: str, title: str, width: int, key: str, named: dict[str, str]) -> Json:
+    """The present values of {column: query}, with a row for each value of the label `key`."""
+    queries = [{"expr": query, "instant": True, "format": "table"} for query in named.values()]
+    panel = _panel(kind, title, width, queries)
+    fields = [f"Value #{query['refId']}" for query in panel["targets"]]
+    layout = {
+        "excludeByName": {"Time": True},
+        "indexByName": {field: at for at, field in enumerate([key, *fields])},
+        "renameByName": dict(zip(fields, named, strict=True)),
+    }
+    steps = [{"id": "merge", "options": {}}, {"id": "organize", "options": layout}]
+    return panel | {"transformations": steps}
+
+
+def row(title: str, **more: str) -> Json:
+    position = {"w": _GRID_COLUMNS, "h": 1}
+    return {"type": "row", "title": title, "collapsed": False, "gridPos": position, **more}
+
+
+def _overview() -> Iterator[Json]:
+    yield row("All series")
+    estimate = current("hurst_estimate", _JOB)
+    named = {
+        "Target": target(_JOB),
+        "H": estimate,
+        "Low": current("hurst_low", _JOB),
+        "High": current("hurst_high", _JOB),
+        "Q": current("fit_quality", _JOB),
+        "Idle": f"time() - {current(_LAST_SAMPLE, _JOB)}",
+    }
+    idle = override("Idle", {"unit": "s", "decimals": 0})
+    fields = {"defaults": {"decimals": 3, "custom": {"minWidth": 70}}, "overrides": [idle]}
+    yield columns("table", "Estimates", 14, "series", named) | {"fieldConfig": fields}
+    miss = f"{estimate} - {target(_JOB)}"
+    furthest = {"{{series}}": f"({miss}) and topk(10, abs({miss}))"}
+    yield graph("H minus target, the ten furthest", 10, furthest, decimals=3)
+
+
+def _hurst() -> Json:
+    lines = {
+        "H": current("hurst_estimate"),
+        "low": current("hurst_low"),
+        "high": current("hurst_high"),
+        "target": target(_CHOSEN),
+    }
+    edge = colour("blue") | {"custom.lineWidth": 0}
+    dashed = {"custom.lineStyle": {"fill": "dash", "dash": [10, 10]}}
+    return graph(
+        "H, its 95% interval and its target",
+        14,
+        lines,
+        override("H", colour("blue") | {"custom.lineWidth": 2}),
+        override("low", edge),
+        override("high", edge | {"custom.fillBelowTo": "low", "custom.fillOpacity": 20}),
+        override("target", colour("orange") | dashed),
+        decimals=3,
+        custom={"showPoints": "never"},
+    )
+
+
+def _logscale() -> Json:
+    named = {
+        "log2 energy": current("logscale_energy", by="octave"),
+        "fit": current("logscale_fit", by="octave"),
+    }
+    panel = columns("trend", "Logscale diagram: log2 energy by octave", 10, "octave", named)
+    numeric = {"conversions": [{"targetField": "octave", "destinationType": "number"}]}
+    panel["transformations"] += [
+        {"id": "convertFieldType", "options": numeric},
+        {"id": "sortBy", "options": {"sort": [{"field": "octave"}]}},
+    ]
+    points = {"custom.drawStyle": "points", "custom.pointSize": 7}
+    overrides = [
+        override("log2 energy", colour("blue") | points),
+        override("fit", colour("orange") | {"custom.showPoints": "never"}),
+    ]
+    fields = {"defaults": {}, "overrides": overrides}
+    return panel | {"options": {"xField": "octave"}, "fieldConfig": fields}
+
+
+def _one_series() -> Iterator[Json]:
+    yield row("$series", repeat="series")
+    yield _hurst()
+    yield _logscale()
+    # A pushed series has no slot length, so its mean stays an amount per sample.
+    unit = f"max by (series, unit) (hurstream_series_info{{{_CHOSEN}}})"
+    mean = current("series_mean")
+    per_second = f"{mean} / {current('series_slot_seconds')} * on (series) group_left (unit) {unit}"
+    per_sample = f"{mean} unless {current('series_slot_seconds')}"
+    rates = {"{{unit}} a second": per_second, "a sample": per_sample}
+    yield graph("Mean rate over the window", 6, rates, unit="short")
+    yield graph("Fit quality", 6, {"Q": current("fit_quality")}, min=0, max=1)
+    octaves = {end: current(f"fit_{end}_octave") for end in ("first", "last")}
+    yield graph("Octaves in the fit", 6, octaves, min=0, decimals=0)
+    yield graph("Offset", 6, {"samples": current("series_samples_total")}, unit="short")
+
+
+def _servers() -> Iterator[Json]:
+    yield row("Servers")
+    samples = {
+        f"{{{{instance}}}} {kind}": rate(f"hurstream_{kind}_samples_total", "instance")
+        for kind in ("sent", "replayed")
+    }
+    yield graph("Samples a second", 8, samples, unit="short")
+    calls = {"{{method}}": f"{rate('hurstream_rpcs_total', 'method')} > 0"}
+    yield graph("Finished calls", 8, calls, unit="reqps")
+    failed = f'{_JOB}, code!~"OK|CANCELLED"'
+    errors = {
+        "{{method}} {{code}}": rate("hurstream_rpcs_total", "method, code", failed),
+        "wrong token": rate("hurstream_unauthenticated_calls_total", "job"),
+    }
+    yield graph("Errors", 8, errors, unit="reqps", min=0)
+    lateness = {
+        f"{{{{instance}}}} p{percent}": quantile(
+            percent / 100, "pacing_lateness_seconds", "instance"
+        )
+        for percent in (50, 99)
+    }
+    yield graph("Lateness of paced chunks", 8, lateness, unit="s", min=0)
+    latency = {"{{method}}": f"{quantile(0.99, 'rpc_latency_seconds', 'method')} >= 0"}
+    yield graph("Time to the first answer, p99", 8, latency, unit="s", min=0)
+    open_calls = {"{{method}}": f"sum by (method) (hurstream_open_calls{{{_JOB}}})"}
+    yield graph("Open calls", 8, open_calls, min=0, decimals=0)
+    processor = {"{{instance}}": rate("process_cpu_seconds_total", "instance")}
+    yield graph("CPU cores", 6, processor, min=0)
+    memory = {
+        "{{instance}} resident": f"process_resident_memory_bytes{{{_JOB}}}",
+        "{{instance}} reserved": f"hurstream_reserved_memory_bytes{{{_JOB}}}",
+    }
+    yield graph("Memory", 6, memory, unit="bytes", min=0)
+    streams = {"streams": f"max(hurstream_streams{{{_JOB}}})"}
+    yield graph("Named streams", 6, streams, min=0, decimals=0)
+    replicas = {
+        "up": f"sum(up{{{_JOB}}})",
+        "reaching the store": f"sum(hurstream_store_up{{{_JOB}}})",
+    }
+    yield graph("Replicas", 6, replicas, min=0, decimals=0)
+
+
+def _laid_out(panels: list[Json]) -> Iterator[Json]:
+    """Numbered, and placed like words in lines."""
+    x = y = 0
+    for number, panel in enumerate(panels, 1):
+        size = panel["gridPos"]
+        yield panel | {"id": number, "gridPos": size | {"x": x, "y": y}}
+        x += size["w"]
+        if x >= _GRID_COLUMNS:
+            x, y = 0, y + size["h"]
+
+
+def _label_variable(label: str, selector: str, *, multi: bool) -> Json:
+    return {
+        "type": "query",
+        "name": label,
+        "label": label.title(),
+        "datasource": _SOURCE,
+        "query": f"label_values({selector}, {label})",
+        "multi": multi,
+        "refresh": 2,  # whenever the time range changes
+        "sort": 1,  # alphabetically
+    }
+
+
+def dashboard() -> Json:
+    variables = [
+        {"type": "datasource", "name": "datasource", "label": "Source", "query": "prometheus"},
+        _label_variable("job", "hurstream_streams", multi=False),
+        _label_variable("series", f"hurstream_series_info{{{_JOB}}}", multi=True),
+    ]
+    return {
+        "uid": "hurstream",
+        "title": "Hurstream",
+        "schemaVersion": 39,
+        "graphTooltip": 1,  # one crosshair over all panels
+        "refresh": "10s",
+        "time": {"from": "now-30m", "to": "now"},
+        "templating": {"list": variables},
+        "panels": list(_laid_out([*_overview(), *_one_series(), *_servers()])),
+    }
+
+
+if __name__ == "__main__":
+    OUTPUT.write_text(json.dumps(dashboard(), indent=2) + "\n")

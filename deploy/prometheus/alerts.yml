@@ -1,0 +1,115 @@
+# Needs Prometheus 2.42 or later, for keep_firing_for.
+groups:
+  - name: hurstream-series
+    rules:
+      # A replica goes on exporting its last estimate of a stream that has moved. Only the one with
+      # the latest sample counts, and only while samples come: an idle series is stale, nothing else.
+      - record: job_instance_series:hurstream_last_sample_timestamp_seconds:current
+        expr: |
+          topk by (job, series) (1, hurstream_series_last_sample_timestamp_seconds > time() - 900)
+
+      # Alerts on a series carry no instance, so that a move does not restart their clocks.
+      # The margin covers the estimator's bias on traffic that is not Gaussian.
+      - alert: HurstreamOffTarget
+        expr: |
+          max by (job, series) (
+            (
+              hurstream_hurst_low - hurstream_hurst_target > 0.05
+              or hurstream_hurst_target - hurstream_hurst_high > 0.05
+            )
+            and on (job, instance, series)
+            job_instance_series:hurstream_last_sample_timestamp_seconds:current
+          )
+        for: 10m
+        keep_firing_for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: A stream's H is off target.
+          description: >-
+            The target of {{ $labels.series | printf "%q" }} is {{ $value | printf "%.2f" }} outside
+            the 95% interval of its estimate.
+
+      # Q is uniform on 0..1 when the fit is right, and keeps its value for about one window, which
+      # can be hours. Waiting therefore does not filter out chance; only a tiny threshold does.
+      - alert: HurstreamPoorFit
+        expr: |
+          max by (job, series) (
+            hurstream_fit_quality < 1e-6
+            and on (job, instance, series)
+            job_instance_series:hurstream_last_sample_timestamp_seconds:current
+          )
+        for: 15m
+        keep_firing_for: 15m
+        labels:
+          severity: info
+        annotations:
+          summary: One H does not describe a series.
+          description: >-
+            The logscale diagram of {{ $labels.series | printf "%q" }} is not a straight line. Look
+            for a period, a trend or a change of mean.
+
+      - alert: HurstreamSeriesStale
+        expr: |
+          time() - max by (job, series) (hurstream_series_last_sample_timestamp_seconds) > 900
+          unless
+          time() - max by (job, series) (hurstream_series_last_sample_timestamp_seconds)
+            < 3 * max by (job, series) (hurstream_series_slot_seconds)
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: A series gets no samples.
+          description: >-
+            Nobody has read or pushed {{ $labels.series | printf "%q" }} for
+            {{ $value | humanizeDuration }}. Delete it if it is finished.
+
+  - name: hurstream-server
+    rules:
+      - alert: HurstreamPacingLate
+        expr: |
+          histogram_quantile(0.99, rate(hurstream_pacing_lateness_seconds_bucket[5m])) > 0.1
+        for: 10m
+        keep_firing_for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: A server sends paced chunks late.
+          description: >-
+            One chunk in a hundred leaves {{ $labels.instance }} at least
+            {{ $value | humanizeDuration }} late. It needs more CPU or fewer streams.
+
+      # A code's counter is born at 1, which increase() would miss.
+      - alert: HurstreamInternalErrors
+        expr: |
+          sum by (job, instance) (
+            increase(hurstream_rpcs_total{code="INTERNAL"}[15m]) > 0
+            or (
+              hurstream_rpcs_total{code="INTERNAL"}
+              unless last_over_time(hurstream_rpcs_total{code="INTERNAL"}[1h] offset 15m)
+            )
+          )
+        labels:
+          severity: warning
+        annotations:
+          summary: Calls failed inside a server.
+          description: The log of {{ $labels.instance }} has the cause, under "call failed".
+
+      - alert: HurstreamStoreDown
+        expr: hurstream_store_up == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: A server cannot reach its store.
+          description: Named streams on {{ $labels.instance }} answer UNAVAILABLE.
+
+      # Service discovery drops a replica that is not ready, so `up` can also be absent.
+      - alert: HurstreamDown
+        expr: up{job="hurstream"} == 0 or absent(up{job="hurstream"})
+        for: 3m
+        labels:
+          severity: critical
+        annotations:
+          summary: A server does not answer.
+          description: Prometheus cannot scrape {{ or $labels.instance "any replica" }}.

@@ -1,0 +1,167 @@
+# promtool test rules deploy/prometheus/alerts_test.yml
+# Samples are a minute apart from time 0, so `0+60x60` is a timestamp that keeps up with the clock.
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: off target, above and below, but not within the margin
+    interval: 1m
+    input_series:
+      - {series: 'hurstream_series_last_sample_timestamp_seconds{job="j", instance="a", series="<b>\"{{ 1 }}"}', values: 0+60x20}
+      - {series: 'hurstream_hurst_target{job="j", instance="a", series="<b>\"{{ 1 }}"}', values: 0.6x20}
+      - {series: 'hurstream_hurst_low{job="j", instance="a", series="<b>\"{{ 1 }}"}', values: 0.7x20}
+      - {series: 'hurstream_series_last_sample_timestamp_seconds{job="j", instance="a", series="below"}', values: 0+60x20}
+      - {series: 'hurstream_hurst_target{job="j", instance="a", series="below"}', values: 0.9x20}
+      - {series: 'hurstream_hurst_high{job="j", instance="a", series="below"}', values: 0.7x20}
+      - {series: 'hurstream_series_last_sample_timestamp_seconds{job="j", instance="a", series="near"}', values: 0+60x20}
+      - {series: 'hurstream_hurst_target{job="j", instance="a", series="near"}', values: 0.8x20}
+      - {series: 'hurstream_hurst_low{job="j", instance="a", series="near"}', values: 0.84x20}
+      - {series: 'hurstream_hurst_high{job="j", instance="a", series="near"}', values: 0.9x20}
+    alert_rule_test:
+      - {eval_time: 9m, alertname: HurstreamOffTarget}
+      - eval_time: 11m
+        alertname: HurstreamOffTarget
+        exp_alerts:
+          - exp_labels: {job: j, series: '<b>"{{ 1 }}', severity: warning}
+            exp_annotations:
+              summary: A stream's H is off target.
+              description: The target of "<b>\"{{ 1 }}" is 0.10 outside the 95% interval of its estimate.
+          - &below
+            exp_labels: {job: j, series: below, severity: warning}
+            exp_annotations:
+              summary: A stream's H is off target.
+              description: The target of "below" is 0.20 outside the 95% interval of its estimate.
+
+  - name: a bad estimate that is left behind on another replica raises nothing
+    interval: 1m
+    input_series:
+      - {series: 'hurstream_series_last_sample_timestamp_seconds{job="j", instance="old", series="s"}', values: 0 60x40}
+      - {series: 'hurstream_hurst_target{job="j", instance="old", series="s"}', values: 0.8x40}
+      - {series: 'hurstream_hurst_high{job="j", instance="old", series="s"}', values: 0.6x40}
+      - {series: 'hurstream_fit_quality{job="j", instance="old", series="s"}', values: 0x40}
+      - {series: 'hurstream_series_last_sample_timestamp_seconds{job="j", instance="new", series="s"}', values: _ _ 120+60x38}
+      - {series: 'hurstream_hurst_target{job="j", instance="new", series="s"}', values: 0.8x40}
+      - {series: 'hurstream_hurst_high{job="j", instance="new", series="s"}', values: _ _ 0.81x38}
+      - {series: 'hurstream_fit_quality{job="j", instance="new", series="s"}', values: _ _ 0.4x38}
+    alert_rule_test:
+      - {eval_time: 12m, alertname: HurstreamOffTarget}
+      - {eval_time: 16m, alertname: HurstreamPoorFit}
+      - {eval_time: 40m, alertname: HurstreamSeriesStale}
+
+  - name: a move does not restart the clock, and a short recovery does not end the alert
+    interval: 1m
+    input_series:
+      - {series: 'hurstream_series_last_sample_timestamp_seconds{job="j", instance="old", series="below"}', values: 0+60x5 300x40}
+      - {series: 'hurstream_hurst_target{job="j", instance="old", series="below"}', values: 0.9x45}
+      - {series: 'hurstream_hurst_high{job="j", instance="old", series="below"}', values: 0.7x45}
+      - {series: 'hurstream_series_last_sample_timestamp_seconds{job="j", instance="new", series="below"}', values: _x6 360+60x39}
+      - {series: 'hurstream_hurst_target{job="j", instance="new", series="below"}', values: 0.9x45}
+      - {series: 'hurstream_hurst_high{job="j", instance="new", series="below"}', values: _x6 0.7x8 0.9x4 0.7x4 0.9x20}
+    alert_rule_test:
+      - {eval_time: 11m, alertname: HurstreamOffTarget, exp_alerts: [*below]}
+      - {eval_time: 18m, alertname: HurstreamOffTarget, exp_alerts: [*below]}
+      - {eval_time: 21m, alertname: HurstreamOffTarget, exp_alerts: [*below]}
+      - {eval_time: 40m, alertname: HurstreamOffTarget}
+
+  - name: a poor fit, but not a Q that is small by chance
+    interval: 1m
+    input_series:
+      - {series: 'hurstream_series_last_sample_timestamp_seconds{job="j", instance="a", series="bent"}', values: 0+60x30}
+      - {series: 'hurstream_fit_quality{job="j", instance="a", series="bent"}', values: 1e-12x30}
+      - {series: 'hurstream_series_last_sample_timestamp_seconds{job="j", instance="a", series="unlucky"}', values: 0+60x30}
+      - {series: 'hurstream_fit_quality{job="j", instance="a", series="unlucky"}', values: 0.0005x30}
+    alert_rule_test:
+      - {eval_time: 14m, alertname: HurstreamPoorFit}
+      - eval_time: 16m
+        alertname: HurstreamPoorFit
+        exp_alerts:
+          - exp_labels: {job: j, series: bent, severity: info}
+            exp_annotations:
+              summary: One H does not describe a series.
+              description: The logscale diagram of "bent" is not a straight line. Look for a period, a trend or a change of mean.
+
+  - name: a series that stops is stale and nothing else, unless its slots are that long
+    interval: 1m
+    input_series:
+      - {series: 'hurstream_series_last_sample_timestamp_seconds{job="j", instance="a", series="tap"}', values: 0x40}
+      - {series: 'hurstream_hurst_target{job="j", instance="a", series="tap"}', values: 0.9x40}
+      - {series: 'hurstream_hurst_high{job="j", instance="a", series="tap"}', values: 0.7x40}
+      - {series: 'hurstream_series_last_sample_timestamp_seconds{job="j", instance="a", series="hourly"}', values: 0x40}
+      - {series: 'hurstream_series_slot_seconds{job="j", instance="a", series="hourly"}', values: 3600x40}
+    alert_rule_test:
+      - {eval_time: 15m, alertname: HurstreamSeriesStale}
+      - eval_time: 30m
+        alertname: HurstreamSeriesStale
+        exp_alerts:
+          - exp_labels: {job: j, series: tap, severity: warning}
+            exp_annotations:
+              summary: A series gets no samples.
+              description: Nobody has read or pushed "tap" for 30m 0s. Delete it if it is finished.
+      - {eval_time: 30m, alertname: HurstreamOffTarget}
+
+  - name: late pacing, but not on a punctual or an idle server
+    interval: 1m
+    input_series:
+      - {series: 'hurstream_pacing_lateness_seconds_bucket{job="j", instance="busy", le="0.1"}', values: 0+900x20}
+      - {series: 'hurstream_pacing_lateness_seconds_bucket{job="j", instance="busy", le="0.25"}', values: 0+1000x20}
+      - {series: 'hurstream_pacing_lateness_seconds_bucket{job="j", instance="busy", le="+Inf"}', values: 0+1000x20}
+      - {series: 'hurstream_pacing_lateness_seconds_bucket{job="j", instance="punctual", le="0.1"}', values: 0+995x20}
+      - {series: 'hurstream_pacing_lateness_seconds_bucket{job="j", instance="punctual", le="+Inf"}', values: 0+1000x20}
+      - {series: 'hurstream_pacing_lateness_seconds_bucket{job="j", instance="idle", le="0.1"}', values: 0x20}
+      - {series: 'hurstream_pacing_lateness_seconds_bucket{job="j", instance="idle", le="+Inf"}', values: 50x20}
+    alert_rule_test:
+      - {eval_time: 9m, alertname: HurstreamPacingLate}
+      - eval_time: 15m
+        alertname: HurstreamPacingLate
+        exp_alerts:
+          - exp_labels: {job: j, instance: busy, severity: warning}
+            exp_annotations:
+              summary: A server sends paced chunks late.
+              description: One chunk in a hundred leaves busy at least 235ms late. It needs more CPU or fewer streams.
+
+  - name: the first internal error counts, and so does a later one
+    interval: 1m
+    input_series:
+      - {series: 'hurstream_rpcs_total{job="j", instance="a", method="Pull", code="INTERNAL"}', values: _x5 1x34 2x10}
+      - {series: 'hurstream_rpcs_total{job="j", instance="a", method="Pull", code="NOT_FOUND"}', values: 0+5x50}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: HurstreamInternalErrors}
+      - eval_time: 6m
+        alertname: HurstreamInternalErrors
+        exp_alerts: &internal
+          - exp_labels: {job: j, instance: a, severity: warning}
+            exp_annotations:
+              summary: Calls failed inside a server.
+              description: The log of a has the cause, under "call failed".
+      - {eval_time: 30m, alertname: HurstreamInternalErrors}
+      - {eval_time: 42m, alertname: HurstreamInternalErrors, exp_alerts: *internal}
+
+  - name: a lost store, a lost server, and no server at all
+    interval: 1m
+    input_series:
+      - {series: 'hurstream_store_up{job="hurstream", instance="a"}', values: 1 1 0 0 0 1}
+      - {series: 'up{job="hurstream", instance="a"}', values: 1x5 0x5 stale}
+    alert_rule_test:
+      - {eval_time: 2m, alertname: HurstreamStoreDown}
+      - eval_time: 4m
+        alertname: HurstreamStoreDown
+        exp_alerts:
+          - exp_labels: {job: hurstream, instance: a, severity: critical}
+            exp_annotations:
+              summary: A server cannot reach its store.
+              description: Named streams on a answer UNAVAILABLE.
+      - {eval_time: 7m, alertname: HurstreamDown}
+      - eval_time: 10m
+        alertname: HurstreamDown
+        exp_alerts:
+          - exp_labels: {job: hurstream, instance: a, severity: critical}
+            exp_annotations:
+              summary: A server does not answer.
+              description: Prometheus cannot scrape a.
+      - eval_time: 20m
+        alertname: HurstreamDown
+        exp_alerts:
+          - exp_labels: {job: hurstream, severity: critical}
+            exp_annotations:
+              summary: A server does not answer.
+              description: Prometheus cannot scrape any replica.
