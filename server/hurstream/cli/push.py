@@ -30,7 +30,9 @@ def _chunks(file: str, options: TraceOptions) -> "Iterable[Floats]":
 @option_group("connection", Connection)
 @option_group("reading", TraceOptions)
 def command(
-    name: Annotated[str, typer.Argument(help="The series; it is made if it is new.")],
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="The series; it is made if it is new.")
+    ],
     file: TraceFile,
     reading: TraceOptions,
     connection: Connection,

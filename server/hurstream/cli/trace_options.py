@@ -1,5 +1,6 @@
 """The flags of every command that reads a trace."""
 
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
@@ -71,7 +72,7 @@ def _moment(text: str | None, flag: str) -> float | None:
     """A time from the start, which is negative where a capture's clock stepped back."""
     if text is None:
         return None
-    if text.rstrip("smh") == "0":
+    if re.fullmatch(r"[0.]+[a-zµ]*", text):
         return 0.0
     return -parse_seconds(text[1:], flag) if text.startswith("-") else parse_seconds(text, flag)
 

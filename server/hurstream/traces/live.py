@@ -6,6 +6,7 @@ import os
 import stat
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from hurstream.traces.clocks import find_clock, read_seconds
 from hurstream.traces.columns import value_column
 from hurstream.traces.counters import CUMULATIVE, increase_across_fall, never_falls
 from hurstream.traces.documents import is_json
-from hurstream.traces.layout import COMMENT, SAMPLE_ROWS, find_layout, split_rows
+from hurstream.traces.layout import COMMENT, SAMPLE_ROWS, WHOLE_LINE, find_layout, split_rows
 from hurstream.traces.packet_lists import rows_are_packets
 from hurstream.traces.source import is_binary, open_input
 from hurstream.traces.text import read_table
@@ -29,7 +30,7 @@ _NOT_VALUES = "give --slot, and it is read to its end and counted in slots"
 def is_live(path: str) -> bool:
     """Whether `path` is a pipe or terminal of text lines. Waits for standard input's first byte."""
     if path != "-":  # a FIFO can be opened only once
-        return not stat.S_ISREG(Path(path).stat().st_mode)
+        return Path(path).is_fifo() or Path(path).is_char_device()
     with open_input(path) as file:
         return not stat.S_ISREG(os.fstat(file.fileno()).st_mode) and _is_lines(file.peek())
 
@@ -79,10 +80,7 @@ class _Feed:
     def values(self, lines: list[str]) -> Floats:
         if not self._separator:
             lines = self._after_header(lines)
-        numbers = []
-        for line, text in enumerate(lines, self._line):
-            for _, row in split_rows([text], self._separator):  # alone, lest a quote run on
-                numbers.append(self._number(line, "".join(row[self._column : self._column + 1])))
+        numbers = self._numbers(lines)
         self._line += len(lines)
         if self._reading.difference:
             numbers = [self._increase(total) for total in numbers]
@@ -129,6 +127,18 @@ class _Feed:
         ):
             raise TraceError(f"the lines are packets: {_NOT_VALUES}")
         return next(index for index, other in enumerate(table.columns) if other is column)
+
+    def _numbers(self, lines: list[str]) -> list[float]:
+        if self._separator == WHOLE_LINE and self._reading.decimal != "comma":
+            with suppress(ValueError):  # plain numbers can come by the million
+                numbers = list(map(float, lines))
+                if math.isfinite(sum(numbers)):
+                    return numbers
+        return [
+            self._number(line, "".join(row[self._column : self._column + 1]))
+            for line, text in enumerate(lines, self._line)
+            for _, row in split_rows([text], self._separator)  # alone, lest a quote run on
+        ]
 
     def _number(self, line: int, cell: str) -> float:
         if cells.is_number(cell):
