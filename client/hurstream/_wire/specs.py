@@ -100,7 +100,9 @@ def spec_to_message(spec: Mapping[str, Any]) -> spec_pb2.Spec:
 def _flatten(message: Message, strict: bool) -> dict[str, Any]:
     if strict and len(UnknownFieldSet(message)):
         raise FieldError("spec", "the spec has a field that this server does not know")
-    keys: dict[str, Any] = {}
+    # A plain number that is 0 does not travel, and so is not listed below.
+    plain = (at for at in message.DESCRIPTOR.fields if not (at.has_presence or at.is_repeated))
+    keys: dict[str, Any] = {field.name: field.default_value for field in plain}
     for field, value in message.ListFields():
         if field.message_type is None:
             keys[field.name] = list(value) if field.is_repeated else value

@@ -88,7 +88,8 @@ class Calls:
     def _handler(self, method: MethodDescriptor, handle: Callable[[Any], Any]) -> Any:
         kind = GetMessageClass(method.input_type)
         latency = self._instruments.latency.labels(method.name)
-        self._instruments.calls.labels(method.name, "OK")  # so that rates start from 0
+        for code in ("OK", "INTERNAL"):  # Prometheus sees no increase in a counter born at 1
+            self._instruments.calls.labels(method.name, code)
 
         async def respond(data: Any, context: Context) -> bytes | None:
             started = time.monotonic()

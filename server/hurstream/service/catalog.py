@@ -15,7 +15,6 @@ from hurstream.service.settings import Settings
 from hurstream.service.stores.base import Record, Store
 
 _MEAN_CHANGES = 10_000  # what a spec may hold
-_UPKEEP_SECONDS = 1.0
 # Sooner than this, two streams that do not fit together would evict each other at every chunk.
 _RECLAIM_AFTER_SECONDS = 0.5
 
@@ -57,6 +56,7 @@ class Catalog:
 
     async def get(self, name: str) -> tuple[NamedStream, Record]:
         """A stream as the store has it now."""
+        await asyncio.sleep(0)  # SQLite answers without a pause, and callers loop over many names
         known = self._streams.get(name)
         record = await self._store.get(name)
         if known is not None and (record is None or record.id != known.id):
@@ -109,12 +109,10 @@ class Catalog:
 
     async def keep_up(self) -> None:
         """Follow what other replicas make and delete, and evict what has gone idle."""
-        while True:
-            await asyncio.sleep(_UPKEEP_SECONDS)
-            self._retired = [stream for stream in self._retired if not stream.evict()]
-            for stream in self._idle(self._settings.idle_seconds):
-                stream.evict()
-            await self.synchronise()
+        self._retired = [stream for stream in self._retired if not stream.evict()]
+        for stream in self._idle(self._settings.idle_seconds):
+            stream.evict()
+        await self.synchronise()
 
     async def synchronise(self) -> None:
         try:
@@ -140,7 +138,6 @@ class Catalog:
                 pass
             except ValueError as error:  # one spec from a newer replica must not stop the rest
                 log.warning("stream unreadable", extra={"stream": name, "cause": str(error)})
-            await asyncio.sleep(0)
 
     def _forget(self, stream: NamedStream) -> None:
         if self._streams.get(stream.name) is stream:

@@ -5,6 +5,7 @@ from hurstream.models import Spec, parse_spec
 from hurstream.models.footprint import footprint
 from hurstream.models.model import FixedLengthModel
 from hurstream.service.errors import Invalid, OverLimit, check_range
+from hurstream.service.memory import LARGE_SHARE
 from hurstream.service.settings import MAX_NAME_LENGTH, Settings
 from hurstream.v1 import spec_pb2
 
@@ -49,9 +50,9 @@ class Limits:
         if isinstance(spec, FixedLengthModel) and spec.length > most:
             problem = f"length must be at most {most:,} on this server (--max-block-length)"
             raise OverLimit("length", f"{problem}, not {spec.length:,}")
-        needed, most = footprint(spec)[0] / 2**20, self._settings.max_memory_mib
+        needed, most = footprint(spec)[0] / 2**20, LARGE_SHARE * self._settings.max_memory_mib
         if needed > most:
-            problem = f"this spec needs {needed:,.0f} MiB, and the limit is {most:,} MiB"
+            problem = f"this spec needs {needed:,.0f} MiB, and may have {most:,.0f}"
             raise OverLimit("spec", f"{problem} (--max-memory-mib)")
         return spec
 

@@ -5,6 +5,7 @@ from typing import Self
 
 from hurstream.service.errors import OverLimit
 
+LARGE_SHARE = 0.9  # the rest is kept for small calls, so that bulk readers cannot shut them out
 _MIB = 2**20
 
 
@@ -16,13 +17,12 @@ class MemoryBudget:
 
     def lease(self, size: int) -> "Lease":
         """Reserve bytes, if need be by evicting idle generators."""
-        if self.reserved + size > self._limit:
-            self.reclaim(self.reserved + size - self._limit)
-        if self.reserved + size > self._limit:
-            free, limit = (self._limit - self.reserved) / _MIB, self._limit // _MIB
-            problem = (
-                f"this call needs {size / _MIB:,.1f} MiB, and {free:,.1f} of {limit:,} are free"
-            )
+        limit = self._limit if size <= _MIB else int(LARGE_SHARE * self._limit)
+        if self.reserved + size > limit:
+            self.reclaim(self.reserved + size - limit)
+        if self.reserved + size > limit:
+            free = max(limit - self.reserved, 0) / _MIB
+            problem = f"this call needs {size / _MIB:,.1f} MiB, and {free:,.1f} are free"
             raise OverLimit("memory", f"{problem} (--max-memory-mib)")
         self.reserved += size
         return Lease(self, size)

@@ -1,7 +1,6 @@
 """Every series that one server monitors."""
 
 import asyncio
-import time
 from functools import partial
 
 import numpy as np
@@ -14,7 +13,6 @@ from hurstream.service.series import Series, Snapshot
 from hurstream.service.settings import Settings
 from hurstream.service.workers import Workers
 
-_SWEEP_SECONDS = 1.0
 _SWEEP_PAUSE_SECONDS = 0.05  # between two series, which holds the sweep to a hundredth of a core
 _SNAPSHOTS_A_JOB = 16
 
@@ -87,15 +85,12 @@ class Monitor:
             taken += await lane.run(partial(list, map(Series.snapshot, batch)))
         return taken
 
-    async def keep_history(self) -> None:
-        """Estimate now and then, so that the live page has a past when somebody opens it."""
-        while True:
-            started = time.monotonic()
-            for series in self.all():
-                if series.stale:
-                    await self.snapshots([series])
-                    await asyncio.sleep(_SWEEP_PAUSE_SECONDS)
-            await asyncio.sleep(started + 1.05 * _SWEEP_SECONDS - time.monotonic())
+    async def extend_history(self) -> None:
+        """Estimate unasked, so that the live page has a past when somebody opens it."""
+        for series in self.all():
+            if series.stale:
+                await self.snapshots([series])
+                await asyncio.sleep(_SWEEP_PAUSE_SECONDS)
 
 
 def no_series(name: str) -> NotFound:

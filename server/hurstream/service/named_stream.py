@@ -65,7 +65,7 @@ class NamedStream:
         self.name, self.id = record.name, record.id
         self.spec, self._revision = current_spec(record), record.revision
         # Generators and checkpoints know nothing of changes of mean, so an update spoils neither.
-        self._unchanged = parse_spec(self.spec.to_dict() | {"mean_changes": []})
+        self._unchanged = self.spec.model_copy(update={"mean_changes": ()})
         self._store, self._resources = store, resources
         self._checkpoints = Checkpoints(self.name, self.id, store, resources)
         self.series = monitor.add_stream(self.name, self._unchanged)
@@ -78,7 +78,7 @@ class NamedStream:
         self.used_at = time.monotonic()
 
     def update(self, record: Record) -> None:
-        if record.revision != self._revision:
+        if record.revision > self._revision:
             self.spec, self._revision = current_spec(record), record.revision
 
     @property
@@ -143,7 +143,7 @@ class NamedStream:
         return Generator(self._unchanged, self._resources)
 
     async def _read_at_head(self, start: int, end: int, revision: int) -> Samples | None:
-        if revision != self._revision:
+        if revision > self._revision:
             record = await self._store.get(self.name)
             if record is None or record.id != self.id:
                 raise deleted()

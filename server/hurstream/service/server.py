@@ -8,7 +8,7 @@ import signal
 import socket
 import sys
 import threading
-from collections.abc import AsyncIterator, Coroutine, Iterable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -16,10 +16,10 @@ from typing import Any
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
-from hurstream.estimators.warm import warm_up as warm_up_estimators
 from prometheus_client import disable_created_metrics
 
 from hurstream._wire.transport import SERVER_KEEPALIVE
+from hurstream.estimators.warm import warm_up as warm_up_estimators
 from hurstream.models.packets import warm_up as warm_up_packets
 from hurstream.models.warm import warm_up as warm_up_models
 from hurstream.service.access import Access, TokenCheck
@@ -106,8 +106,16 @@ def _warm_up(models: Iterable[str] | None) -> None:
     sys.setswitchinterval(0.001)
 
 
-def _in_background(stack: AsyncExitStack, work: Coroutine[None, None, None]) -> None:
-    task = asyncio.create_task(work)
+def _every_second(stack: AsyncExitStack, chore: Callable[[], Awaitable[None]]) -> None:
+    async def repeat() -> None:
+        while True:
+            await asyncio.sleep(1)
+            try:
+                await chore()
+            except Exception:
+                log.exception("chore failed")
+
+    task = asyncio.create_task(repeat())
 
     async def stop() -> None:
         task.cancel()
@@ -139,8 +147,8 @@ async def running(settings: Settings, models: Iterable[str] | None = None) -> As
         await catalog.synchronise()
         instruments.reserved.set_function(lambda: memory.reserved)
         instruments.registry.register(SeriesCollector(monitor.all))
-        _in_background(stack, catalog.keep_up())
-        _in_background(stack, monitor.keep_history())
+        _every_second(stack, catalog.keep_up)
+        _every_second(stack, monitor.extend_history)
 
         guards = [TokenCheck(access, instruments.unauthenticated)] if access.needs_token else []
         main = grpc.aio.server(options=_OPTIONS, interceptors=guards)

@@ -36,6 +36,8 @@ async def _outlast(future: "asyncio.Future[Result]") -> None:
             await asyncio.wait([future])
         except asyncio.CancelledError:
             continue
+    if not future.cancelled():
+        future.exception()  # nobody wants it now, and asyncio would log it as overlooked
 
 
 class Workers:

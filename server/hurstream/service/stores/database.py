@@ -71,6 +71,15 @@ def _connect(path: Path | None) -> sqlite3.Connection:
     connection = sqlite3.connect(
         path or ":memory:", _BUSY_SECONDS, isolation_level=None, check_same_thread=False
     )
+    try:
+        _prepare(connection, path)
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+def _prepare(connection: sqlite3.Connection, path: Path | None) -> None:
     _is_new(connection, path)
     for pragma in ("page_size = 1024", "journal_mode = WAL", "synchronous = NORMAL"):
         connection.execute(f"PRAGMA {pragma}")
@@ -80,7 +89,6 @@ def _connect(path: Path | None) -> sqlite3.Connection:
             connection.execute(statement)
     for pragma in ("foreign_keys = ON", "wal_autocheckpoint = 0", "busy_timeout = 0"):
         connection.execute(f"PRAGMA {pragma}")
-    return connection
 
 
 class Database:

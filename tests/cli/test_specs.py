@@ -1,0 +1,69 @@
+"""Quantities as people type them, and spec files as people save them."""
+
+import pytest
+
+from hurstream.cli.quantities import parse_count, parse_rate, parse_seconds
+from hurstream.cli.specs import SpecOptions, read_spec_file, write_spec_file
+from hurstream.models import parse_spec
+
+
+@pytest.mark.parametrize(
+    ("parse", "text", "value"),
+    [
+        (parse_seconds, "10ms", 0.01),
+        (parse_seconds, "1.5 min", 90),
+        (parse_seconds, "2", 2),
+        (parse_count, "2^20", 1_048_576),
+        (parse_count, "1e6", 10**6),
+        (parse_count, "1_000k", 10**6),
+        (parse_rate, "100Mbit", (12_500_000, "bytes")),
+        (parse_rate, "100mbit", (12_500_000, "bytes")),
+        (parse_rate, "1 Gbps", (125_000_000, "bytes")),
+        (parse_rate, "2MiB/s", (2 * 2**20, "bytes")),
+        (parse_rate, "1.5kpps", (1500, "packets")),
+        (parse_rate, "50rps", (50, "requests")),
+    ],
+)
+def test_quantities(parse, text, value):
+    assert parse(text, "--flag") == value
+
+
+@pytest.mark.parametrize("parse", [parse_seconds, parse_count, parse_rate])
+@pytest.mark.parametrize("text", ["", "-1", "nan", "1e999", "1,5", "10 parsecs", "0.5Mb"])
+def test_a_bad_quantity_names_its_flag(parse, text):
+    with pytest.raises(ValueError, match="--flag needs"):
+        parse(text, "--flag")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("text", ['\r\n{"hurst": 0.7}\r\n', "# mine\r\nhurst = 0.7\r\n"])
+def test_spec_files_in_any_unicode_encoding(tmp_path, text, encoding):
+    (tmp_path / "spec").write_bytes(text.encode(encoding))
+    assert read_spec_file(str(tmp_path / "spec")) == {"hurst": 0.7}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [('{"hurst": 0.7,}', "line 1"), ('{"seed": 1, "seed": 2}', "twice"), ("[1]", "one object")],
+)
+def test_a_bad_spec_file_names_the_cause(tmp_path, text, cause):
+    (tmp_path / "spec.json").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        read_spec_file(str(tmp_path / "spec.json"))
+
+
+@pytest.mark.parametrize("suffix", ["json", "toml"])
+def test_a_written_spec_reads_back_with_its_version(tmp_path, suffix):
+    spec = parse_spec({"model": "fgn", "mean": 1 / 3, "mean_changes": [{"offset": 4, "mean": 1}]})
+    write_spec_file(path := str(tmp_path / f"spec.{suffix}"), spec.to_dict())
+    assert read_spec_file(path)["version"] == 1
+    assert parse_spec(read_spec_file(path)) == spec
+
+
+def test_flags_override_a_file_and_a_new_rate_keeps_the_burstiness(tmp_path):
+    path = str(tmp_path / "spec.json")
+    write_spec_file(path, {"model": "fft", "length": 9, "mean": 10, "std": 5, "hurst": 0.6})
+    flags = {"rate": "8kbit", "slot": "100ms", "duration": "0.7s", "settings": ["marginal=gamma"]}
+    spec, count = SpecOptions(spec=path, **flags).resolve()
+    assert (spec.hurst, spec.mean, spec.std, spec.marginal) == (0.6, 100, 50, "gamma")
+    assert spec.length == count == 7

@@ -1,0 +1,81 @@
+"""Named streams outlive the server process."""
+
+import signal
+import sqlite3
+from contextlib import closing
+
+import grpc
+import pytest
+from grpc_health.v1 import health_pb2, health_pb2_grpc
+
+from tests.servers import Server, wait_for
+from tests.service.readers import Readers
+from tests.service.samples import FGN, assert_identical, local
+
+
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize("rounds", [2, pytest.param(20, marks=pytest.mark.slow)])
+def test_kill_and_restart_changes_no_sample(rounds):
+    with Server() as server, Readers(server.address) as readers:
+        for _ in range(rounds):
+            readers.wait_for_progress()
+            server.restart()
+        readers.wait_for_progress()
+        readers.assert_nothing_lost_or_repeated()
+
+
+def test_sigterm_flips_the_health_check_then_hands_readers_over():
+    with Server("--drain-seconds", 3) as server, Readers(server.address) as readers:
+        readers.wait_for_progress()
+        with server.channel() as channel:
+            statuses = health_pb2_grpc.HealthStub(channel).Watch(health_pb2.HealthCheckRequest())
+            assert next(statuses).status == health_pb2.HealthCheckResponse.SERVING
+            server.process.send_signal(signal.SIGTERM)
+            assert next(statuses).status == health_pb2.HealthCheckResponse.NOT_SERVING
+            with pytest.raises(grpc.RpcError):
+                next(statuses)
+        assert server.process.wait(30) == 0
+        assert {entry["level"] for entry in server.events()} == {"info"}
+        assert len(server.events()) == len(server.log.read_text().splitlines())
+        server.start()
+        readers.wait_for_progress()
+        readers.assert_nothing_lost_or_repeated()
+
+
+@pytest.mark.parametrize("far", [5 * 10**7, pytest.param(10**9, marks=pytest.mark.slow)])
+def test_a_far_stream_resumes_from_a_checkpoint_with_its_estimate(far):
+    spec = FGN | {"mean": 100}
+    with Server() as server, server.client() as client:
+        client.create_stream("far", spec)
+        client.update_stream("far", 200)
+        client.pull("far", 10, offset=far - 10)
+        before = client.get_estimate("far")
+        server.restart()
+        after = client.get_estimate("far")
+        assert (after.samples, after.hurst) == (far, pytest.approx(before.hurst, abs=1e-9))
+        assert_identical(client.pull("far", 100).values, 2 * local(spec, 100, far))
+        assert (server.metric("hurstream_replayed_samples_total") or 0) < 10**7
+
+
+@pytest.mark.parametrize("damage", ["x'00'", "substr(state, 1, 500)", "'text'"])
+def test_an_unusable_checkpoint_means_a_replay_from_the_seed(damage):
+    far = 2 * 10**7
+    with Server() as server, server.client() as client:
+        client.create_stream("edge", FGN)
+        client.pull("edge", 10, offset=far - 10)
+        server.kill()
+        with closing(sqlite3.connect(server.store)) as store, store:
+            assert store.execute(f"UPDATE checkpoints SET state = {damage}").rowcount
+        server.flags += ["--max-replay", "1000"]  # which must not lock a stream out of its cursor
+        server.start()
+        assert_identical(client.pull("edge", 100).values, local(FGN, 100, far))
+        assert "checkpoint unusable" in [entry["event"] for entry in server.events()]
+
+
+def test_an_idle_generator_is_evicted_and_rebuilt():
+    with Server("--idle-seconds", 0) as server, server.client() as client:
+        client.create_stream("edge", FGN)
+        client.pull("edge", 100_000)
+        wait_for(lambda: server.metric("hurstream_reserved_memory_bytes") == 0)
+        assert_identical(client.pull("edge", 10).values, local(FGN, 10, 100_000))
+        assert client.get_estimate("edge").samples == 100_010
