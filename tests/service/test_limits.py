@@ -151,7 +151,7 @@ def test_cancelled_calls_give_back_what_they_held(limited, client):
         hold_open(stack, client.generate_packets(FGN | {"mean": 1e4}))
         hold_open(stack, client.subscribe("edge", offset=0))
         assert limited.metric("hurstream_reserved_memory_bytes") > 8 * BLOCK["length"]
-    assert limited.metric("hurstream_rpcs_total", code="INTERNAL") is None
+    assert limited.metric("hurstream_rpcs_total", code="INTERNAL") == 0
 
 
 @pytest.mark.slow

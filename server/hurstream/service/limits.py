@@ -50,9 +50,9 @@ class Limits:
         if isinstance(spec, FixedLengthModel) and spec.length > most:
             problem = f"length must be at most {most:,} on this server (--max-block-length)"
             raise OverLimit("length", f"{problem}, not {spec.length:,}")
-        needed, most = footprint(spec)[0] / 2**20, LARGE_SHARE * self._settings.max_memory_mib
-        if needed > most:
-            problem = f"this spec needs {needed:,.0f} MiB, and may have {most:,.0f}"
+        needed, room = footprint(spec)[0] / 2**20, LARGE_SHARE * self._settings.max_memory_mib
+        if needed > room:
+            problem = f"this spec needs {needed:,.0f} MiB, and may have {room:,.0f}"
             raise OverLimit("spec", f"{problem} (--max-memory-mib)")
         return spec
 
