@@ -3,5 +3,15 @@
 from hurstream.estimators.methods import METHODS, estimate
 from hurstream.estimators.result import Estimate, EstimateError, OctavePoint
 from hurstream.estimators.wavelet import OnlineWavelet
+from hurstream.estimators.wtmm import Scaling, estimate_tau
 
-__all__ = ["METHODS", "Estimate", "EstimateError", "OctavePoint", "OnlineWavelet", "estimate"]
+__all__ = [
+    "METHODS",
+    "Estimate",
+    "EstimateError",
+    "OctavePoint",
+    "OnlineWavelet",
+    "Scaling",
+    "estimate",
+    "estimate_tau",
+]

@@ -65,7 +65,8 @@ def about_shift(centred: Floats) -> Iterator[str]:
     line = fit_line(diagram, (None, None))
     beyond = math.log2(4 * spans[best]) - line.octaves[1]
     expected = line.fitted[-1] + beyond * (2 * max(line.hurst + line.margin, 0.5) - 1)
-    if math.log2(max(energies[best], 1e-300) / _SHIFT_SCORE**2) > expected:
+    threshold = _SHIFT_SCORE**2 * diagram.widening[0]  # a lone burst makes a step too
+    if math.log2(max(energies[best] / threshold, 1e-300)) > expected:
         yield (
             f"poor fit: a level shift or trend around sample {split:,} passes for long memory; "
             "estimate each side alone (--from, --to)"

@@ -23,7 +23,7 @@ def variance_time(centred: Floats, octaves: Octaves) -> Reading:
 
     def squared_means(size: int) -> Floats:
         means: Floats = _blocks(centred, size).mean(axis=1)
-        return (means - means.mean()) ** 2
+        return np.square(means - float(means.mean()))
 
     return _variance_reading(squared_means, len(centred), octaves, first=2, power=-2)
 
@@ -34,10 +34,10 @@ def index_of_dispersion(centred: Floats, octaves: Octaves) -> Reading:
     The mean of one slot is a constant factor that leaves the slope alone, so it is left out. The
     fit starts later than the variance-time plot's, where Poisson noise has faded.
     """
-    totals = np.concatenate([[0.0], np.cumsum(centred)])
+    totals: Floats = np.concatenate([[0.0], np.cumsum(centred)])
 
     def dispersions(size: int) -> Floats:
-        return (totals[size:] - totals[:-size]) ** 2 / size
+        return np.square(totals[size:] - totals[:-size]) / size
 
     return _variance_reading(dispersions, len(centred), octaves, first=4, power=-1)
 
@@ -50,7 +50,8 @@ def rescaled_range(centred: Floats, octaves: Octaves) -> Reading:
         blocks = blocks[np.ptp(blocks, axis=1) > 0]  # a silent block has no ratio
         deviations = blocks - blocks.mean(axis=1, keepdims=True)
         ranges: Floats = np.ptp(np.cumsum(deviations, axis=1), axis=1)
-        return ranges / np.maximum(np.sqrt((deviations**2).mean(axis=1)), 1e-300)
+        spreads: Floats = np.maximum(deviations.std(axis=1), 1e-300)
+        return ranges / spreads
 
     used, sizes = _sizes(len(centred), octaves, first=5, spare=0)
     heights = _log_means(ratios, sizes)
@@ -80,11 +81,11 @@ def _sizes(count: int, octaves: Octaves, first: int, spare: int) -> tuple[tuple[
     """The octaves to fit and their block sizes. By default the `spare` noisiest are left out."""
     coarsest = (count // _STRETCHES).bit_length() - 1
     used = octave_range(octaves, (first, max(coarsest - spare, 4)), coarsest)
-    return used, 2.0 ** np.arange(used[0], used[1] + 1)
+    return used, np.exp2(np.arange(used[0], used[1] + 1, dtype=np.float64))
 
 
 def _slope_weights(sizes: Floats) -> Floats:
-    octaves = np.log2(sizes) - np.log2(sizes).mean()
+    octaves: Floats = np.log2(sizes) - np.log2(sizes).mean()
     return octaves / float(octaves @ octaves)
 
 

@@ -1,14 +1,17 @@
 """Reasons not to trust an estimate that show in the estimate itself."""
 
+import math
 from collections.abc import Iterator
 
 from hurstream.estimators.logscale import Diagram, Line
+from hurstream.estimators.result import Reading
 
 _POOR_QUALITY = 0.005
 _WIDE_MARGIN = 0.1
 _LOWEST, _HIGHEST = 0.005, 0.995
 _FEW_COEFFICIENTS = 20
 _HEAVY_WIDENING = 5.0
+_HARMLESS_GAP = 0.02
 
 
 def about_fit(line: Line) -> Iterator[str]:
@@ -21,7 +24,18 @@ def about_fit(line: Line) -> Iterator[str]:
         )
 
 
-def about_value(hurst: float, margin: float) -> Iterator[str]:
+def about_agreement(reading: Reading, wavelet: Line) -> Iterator[str]:
+    """The wavelet estimate assumes least, so a gap of three standard errors counts against H."""
+    allowed = max(1.5 * math.hypot(reading.margin, wavelet.margin), _HARMLESS_GAP)
+    if abs(reading.hurst - wavelet.hurst) > allowed:
+        yield (
+            f"the wavelet estimate is {wavelet.hurst:.2f} ± {wavelet.margin:.2f}: this method's "
+            "assumptions may not fit the traffic"
+        )
+
+
+def about_value(reading: Reading) -> Iterator[str]:
+    hurst, margin = reading.hurst, reading.margin
     if hurst > _HIGHEST:
         yield (
             "H is at or above 1, which no stationary traffic has: suspect a trend, a cycle, a "
@@ -30,7 +44,7 @@ def about_value(hurst: float, margin: float) -> Iterator[str]:
     elif hurst < _LOWEST:
         yield "H is at or below 0: the series may be periodic, paced, or differenced once too often"
     if margin > _WIDE_MARGIN:
-        yield f"the interval is wide (±{margin:.2f}): there are too few samples to say more"
+        yield f"the interval is wide (±{margin:.2f}): a longer series would narrow it"
 
 
 def about_bursts(diagram: Diagram) -> Iterator[str]:

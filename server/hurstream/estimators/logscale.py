@@ -12,12 +12,15 @@ from scipy import special
 
 from hurstream.estimators.fgn_curve import fgn_curves
 from hurstream.estimators.pyramid import Energies
-from hurstream.estimators.result import Z95, Floats, OctavePoint, Octaves
+from hurstream.estimators.result import Z95, Floats, OctavePoint, Octaves, Reading
 from hurstream.estimators.samples import octave_range
 
 MIN_OCTAVES = 3  # two for a line, and one more to judge it by
 
 _MIN_COEFFICIENTS = 4
+_SPARE_COEFFICIENTS = 48  # an octave with fewer is too noisy to start from by choice
+_CORRELATION = 1.05  # fGn's coefficients are not quite independent: 1 + 2Σρ² at H = 0.9
+_SKEWED_WIDENING, _SKEWED_FIRST = 2.0, 4
 _OCTAVE_PRICE = 10.0  # the fall in χ² that pays for leaving out one more fine octave
 _ROUNDING = 1e-30  # energy below this share of the mean square is the arithmetic's own
 
@@ -33,12 +36,9 @@ class Diagram:
 
 
 @dataclass(frozen=True)
-class Line:
+class Line(Reading):
     """The fGn curve that fits a range of octaves best."""
 
-    hurst: float
-    margin: float
-    octaves: tuple[int, int]
     quality: float | None
     fitted: Floats
 
@@ -53,46 +53,64 @@ def diagram_of(energies: Energies, mean_square: float) -> Diagram:
     widening = np.maximum((energies.fourths[:octaves] / squares / squares - 1) / 2, 1)
     halves = counts / 2
     heights = np.log2(squares * halves) - special.digamma(halves) / math.log(2)
-    variances = widening * special.zeta(2, halves) / math.log(2) ** 2
+    variances = _CORRELATION * special.zeta(2, halves / widening) / math.log(2) ** 2
     return Diagram(counts, heights, variances, widening)
 
 
 def fit_line(diagram: Diagram, octaves: Octaves) -> Line:
-    """Fit a range of octaves. Without a first one, take that with the least χ² + 10·j₁."""
+    """Fit a range of octaves. Without a first one, choose it by the least χ² + 10·j₁."""
     coarsest = len(diagram.counts)
-    first, last = octave_range(octaves, (1, coarsest), coarsest)
+    first, last = octave_range(octaves, (_earliest(diagram), coarsest), coarsest)
     latest = first if octaves[0] is not None else max(first, last - MIN_OCTAVES + 1)
-    firsts = np.arange(first, latest + 1)
+    firsts, octave = np.arange(first, latest + 1), np.arange(1, coarsest + 1)
+    ranges = (octave >= firsts[:, None]) & (octave <= last)
 
-    # One row for each candidate first octave.
-    octave = np.arange(1, coarsest + 1)
-    weights = ((octave >= firsts[:, None]) & (octave <= last)) / diagram.variances
-    shares = weights / weights.sum(axis=1, keepdims=True)
-    contrasts = weights * (octave - (shares @ octave)[:, None])
+    # Fourth moments are too noisy to weight H by: they favour the octaves that missed a burst.
+    # So they judge the fit, in the first half of the rows, and the counts alone weight H.
+    precisions = ranges / diagram.variances
+    weights = np.vstack([precisions, ranges / special.zeta(2, diagram.counts / 2)])
+    hursts, errors, residuals = _regress(diagram, weights)
+    misfits = (precisions * residuals[: len(firsts)] ** 2).sum(axis=1)
 
-    # H is where fGn's own curve has the slope that the diagram has.
+    best = int(np.argmin(misfits + _OCTAVE_PRICE * firsts))
+    # A bend that χ² no longer sees still tilts the line, so step one octave clear of it.
+    if 0 < best < len(firsts) - 1 and diagram.counts[firsts[best]] >= _SPARE_COEFFICIENTS:
+        best += 1
+    row, freedom = len(firsts) + best, last - firsts[best] - 1
+    return Line(
+        hurst=float(hursts[row]),
+        margin=float(Z95 * errors[row]),
+        octaves=(int(firsts[best]), last),
+        quality=float(special.chdtrc(freedom, misfits[best])) if freedom else None,
+        fitted=diagram.heights - residuals[row],
+    )
+
+
+def _earliest(diagram: Diagram) -> int:
+    """Traffic that is far from Gaussian bends unlike fGn at first, and χ² is too lax to see it."""
+    if diagram.widening[0] < _SKEWED_WIDENING:
+        return 1
+    return max(1, int(np.count_nonzero(diagram.counts[:_SKEWED_FIRST] >= _SPARE_COEFFICIENTS)))
+
+
+def _regress(diagram: Diagram, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each row of weights: H, its standard error, and the residuals.
+
+    H is where fGn's own curve has the same weighted slope as the diagram.
+    """
     grid, curves = fgn_curves()
-    curves = curves[:, :coarsest]
+    curves, octave = curves[:, : len(diagram.counts)], np.arange(len(diagram.counts))
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    contrasts = shares * (octave - (shares @ octave)[:, None])
     excess = contrasts @ (curves - diagram.heights).T
     above = np.count_nonzero(excess < 0, axis=1).clip(1, len(grid) - 1)
-    rows, below = np.arange(len(firsts)), above - 1
-    rises = excess[rows, above] - excess[rows, below]
+    rows, below = np.arange(len(weights)), above - 1
+    rises, steps = excess[rows, above] - excess[rows, below], grid[above] - grid[below]
     parts = -excess[rows, below] / rises
     residuals = diagram.heights - curves[below] - parts[:, None] * (curves[above] - curves[below])
     residuals -= (shares * residuals).sum(axis=1, keepdims=True)
-    misfits = (weights * residuals**2).sum(axis=1)
-
-    best = int(np.argmin(misfits + _OCTAVE_PRICE * firsts))
-    step = grid[above[best]] - grid[below[best]]
-    error = math.sqrt(contrasts[best] ** 2 @ diagram.variances) * step / rises[best]
-    freedom = last - firsts[best] - 1
-    return Line(
-        hurst=float(grid[below[best]] + parts[best] * step),
-        margin=float(Z95 * error),
-        octaves=(int(firsts[best]), last),
-        quality=float(special.chdtrc(freedom, misfits[best])) if freedom else None,
-        fitted=diagram.heights - residuals[best],
-    )
+    errors = np.sqrt(contrasts**2 @ diagram.variances) * steps / rises
+    return grid[below] + parts * steps, errors, residuals
 
 
 def points_of(diagram: Diagram, line: Line) -> tuple[OctavePoint, ...]:

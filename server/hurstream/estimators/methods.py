@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from hurstream.estimators import artefacts, blocks, doubts, spectral
 from hurstream.estimators.logscale import MIN_OCTAVES, Diagram, fit_line
-from hurstream.estimators.result import Estimate, EstimateError, Floats, Octaves, Reading
+from hurstream.estimators.result import Estimate, EstimateError, Floats, Octaves, Reading, Summary
 from hurstream.estimators.samples import check_octaves, prepare, standardise
 from hurstream.estimators.wavelet import diagram_of_series, wavelet_estimate
 
@@ -44,9 +44,9 @@ def estimate(
         raise EstimateError(f"the series has no fluctuations to measure: {(*counter, cause)[0]}")
     summary = len(series), float(series.mean()), float(series.var())
     if method == "wavelet":
-        result = wavelet_estimate(diagram, octaves, *summary)
+        result = wavelet_estimate(diagram, octaves, summary)
     else:
-        result = _other_estimate(method, _READERS[method](centred, octaves), diagram, *summary)
+        result = _other_estimate(method, centred, octaves, diagram, summary)
     # A counter trips every other check too, and their advice would mislead.
     warnings += counter or [
         *(list(artefacts.about_cycle(centred)) or artefacts.about_shift(centred)),
@@ -56,10 +56,10 @@ def estimate(
 
 
 def _other_estimate(
-    method: str, reading: Reading, diagram: Diagram, samples: int, mean: float, variance: float
+    method: str, centred: Floats, octaves: Octaves, diagram: Diagram, summary: Summary
 ) -> Estimate:
     """These methods cannot see a bad fit, so the diagram over the same octaves judges it."""
-    hurst, margin = reading.hurst, reading.margin
+    reading = _READERS[method](centred, octaves)
     first, last = reading.octaves[0], min(reading.octaves[1], len(diagram.counts))
     if method == "whittle-farima":
         first = max(first, _FARIMA_BEND)
@@ -67,17 +67,8 @@ def _other_estimate(
     if first < last:
         line = fit_line(diagram, (first, last))
         warnings, quality = list(doubts.about_fit(line)), line.quality
-    warnings += doubts.about_value(hurst, margin)
+    if not warnings and octaves == (None, None):
+        warnings += doubts.about_agreement(reading, fit_line(diagram, octaves))
+    warnings += doubts.about_value(reading)
     warnings += list(doubts.about_bursts(diagram)) or doubts.about_tails(diagram)
-    return Estimate(
-        hurst=hurst,
-        low=hurst - margin,
-        high=hurst + margin,
-        method=method,
-        samples=samples,
-        mean=mean,
-        variance=variance,
-        warnings=tuple(warnings),
-        quality=quality,
-        octaves=reading.octaves,
-    )
+    return reading.estimate(method, summary, warnings, quality)

@@ -13,7 +13,7 @@ import numba
 import numpy as np
 import pywt
 
-from hurstream.estimators.result import EstimateError, Floats
+from hurstream.estimators.result import EstimateError, Floats, Summary
 from hurstream.estimators.samples import MAX_MAGNITUDE, OUT_OF_RANGE
 
 LOW_PASS = np.array(pywt.Wavelet("db3").rec_lo)
@@ -74,7 +74,7 @@ class Pyramid:
             raise EstimateError(f"{OUT_OF_RANGE}, but sample {index} is {series[index]:g}")
         self.seen += len(series)
 
-    def moments(self) -> tuple[int, float, float]:
+    def moments(self) -> Summary:
         """The number, mean and variance of the samples in the window."""
         if not self.seen:
             return 0, 0.0, 0.0

@@ -1,5 +1,6 @@
 """What an estimator gives, and how it refuses."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Octaves = tuple[int | None, int | None]
+Summary = tuple[int, float, float]  # the number of samples, their mean and their variance
 
 Z95 = 1.959964  # the half-width of a 95% normal interval, in standard errors
 
@@ -51,3 +53,26 @@ class Reading:
     hurst: float
     margin: float  # half the 95% interval
     octaves: tuple[int, int]
+
+    def estimate(
+        self,
+        method: str,
+        summary: Summary,
+        warnings: Iterable[str],
+        quality: float | None,
+        diagram: tuple[OctavePoint, ...] = (),
+    ) -> Estimate:
+        samples, mean, variance = summary
+        return Estimate(
+            hurst=self.hurst,
+            low=self.hurst - self.margin,
+            high=self.hurst + self.margin,
+            method=method,
+            samples=samples,
+            mean=mean,
+            variance=variance,
+            warnings=tuple(warnings),
+            quality=quality,
+            octaves=self.octaves,
+            diagram=diagram,
+        )

@@ -29,7 +29,7 @@ def as_series(values: ArrayLike) -> Floats:
 def prepare(values: ArrayLike, least: int = MIN_SAMPLES) -> tuple[Floats, list[str]]:
     """A series fit to estimate from, with NaNs filled in, and the warning that counts them."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
     series, warnings = as_series(values), []
     missing = np.isnan(series)
     filled = int(np.count_nonzero(missing))

@@ -20,12 +20,14 @@ def _fgn_log_spectrum(frequencies: Floats, hurst: float) -> Floats:
     """log of sin²(πν)·Σ|k + ν|^(−2H−1), whose sum over all k is two Hurwitz zeta values."""
     power = 2 * hurst + 1
     aliases = special.zeta(power, frequencies) + special.zeta(power, 1 - frequencies)
-    return np.log(np.sin(np.pi * frequencies) ** 2 * aliases)
+    logs: Floats = np.log(np.sin(np.pi * frequencies) ** 2 * aliases)
+    return logs
 
 
 def _farima_log_spectrum(frequencies: Floats, hurst: float) -> Floats:
     """log of |2 sin πν|^(1−2H), whose integral over all frequencies is 0."""
-    return (1 - 2 * hurst) * np.log(2 * np.sin(np.pi * frequencies))
+    logs: Floats = np.log(2 * np.sin(np.pi * frequencies))
+    return (1 - 2 * hurst) * logs
 
 
 def whittle_fgn(centred: Floats, octaves: Octaves) -> Reading:

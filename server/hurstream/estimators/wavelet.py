@@ -5,9 +5,16 @@ from numbers import Integral
 from numpy.typing import ArrayLike
 
 from hurstream.estimators.doubts import about_bursts, about_fit, about_value
-from hurstream.estimators.logscale import MIN_OCTAVES, Diagram, diagram_of, fit_line, points_of
+from hurstream.estimators.logscale import (
+    MIN_OCTAVES,
+    Diagram,
+    Line,
+    diagram_of,
+    fit_line,
+    points_of,
+)
 from hurstream.estimators.pyramid import Pyramid
-from hurstream.estimators.result import Estimate, EstimateError, Floats, Octaves
+from hurstream.estimators.result import Estimate, EstimateError, Floats, Octaves, Summary
 from hurstream.estimators.samples import MIN_SAMPLES, as_series
 
 _MIN_WINDOW, _MAX_WINDOW = 2 * MIN_SAMPLES, 2**48
@@ -54,7 +61,7 @@ class OnlineWavelet:
         diagram = diagram_of(self._pyramid.energies(), mean * mean + variance)
         if count < MIN_SAMPLES or len(diagram.counts) < MIN_OCTAVES:
             return None
-        return wavelet_estimate(diagram, (None, None), count, mean, variance)
+        return wavelet_estimate(diagram, (None, None), (count, mean, variance))
 
 
 def diagram_of_series(series: Floats) -> Diagram:
@@ -64,21 +71,13 @@ def diagram_of_series(series: Floats) -> Diagram:
     return diagram_of(pyramid.energies(), mean * mean + variance)
 
 
-def wavelet_estimate(
-    diagram: Diagram, octaves: Octaves, samples: int, mean: float, variance: float
-) -> Estimate:
+def wavelet_estimate(diagram: Diagram, octaves: Octaves, summary: Summary) -> Estimate:
     line = fit_line(diagram, octaves)
-    warnings = (*about_fit(line), *about_value(line.hurst, line.margin), *about_bursts(diagram))
-    return Estimate(
-        hurst=line.hurst,
-        low=line.hurst - line.margin,
-        high=line.hurst + line.margin,
-        method="wavelet",
-        samples=samples,
-        mean=mean,
-        variance=variance,
-        warnings=warnings,
-        quality=line.quality,
-        octaves=line.octaves,
-        diagram=points_of(diagram, line),
-    )
+    warnings = (*about_fit(line), *about_value(line), *about_bursts(diagram))
+    return line.estimate("wavelet", summary, warnings, line.quality, points_of(diagram, line))
+
+
+def lines_by_first_octave(series: Floats, last: int) -> list[Line]:
+    """The fit from each first octave that leaves enough of them to judge it."""
+    diagram = diagram_of_series(series)
+    return [fit_line(diagram, (first, last)) for first in range(1, last - MIN_OCTAVES + 2)]

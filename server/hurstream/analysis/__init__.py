@@ -1,0 +1,21 @@
+"""From a trace to a twin and its queues: fitting, queueing and plots."""
+
+from hurstream.analysis.errors import AnalysisError
+from hurstream.analysis.outcomes import Interval, QueuePoint, QueueResult
+from hurstream.analysis.plots import plot_estimate, plot_queues
+from hurstream.analysis.queues import compare_queues
+from hurstream.analysis.twins import Candidate, Profile, Twin, fit
+
+__all__ = [
+    "AnalysisError",
+    "Candidate",
+    "Interval",
+    "Profile",
+    "QueuePoint",
+    "QueueResult",
+    "Twin",
+    "compare_queues",
+    "fit",
+    "plot_estimate",
+    "plot_queues",
+]

@@ -1,0 +1,167 @@
+"""Pictures of estimates and queues, as matplotlib figures that need no display."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hurstream.analysis.outcomes import Interval, QueueResult
+from hurstream.estimators import Estimate, Scaling, estimate
+from hurstream.estimators.result import Floats, Octaves
+from hurstream.estimators.samples import prepare
+from hurstream.estimators.wavelet import lines_by_first_octave
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_POINTS = 256  # in each view of the trace
+_LEAST_QUALITY = 1e-6
+_TIME_UNITS = (("days", 86400.0), ("h", 3600.0), ("min", 60.0), ("s", 1.0), ("ms", 1e-3))
+
+
+def plot_estimate(
+    values: ArrayLike,
+    *,
+    octaves: Octaves | None = None,
+    scaling: Scaling | None = None,
+    slot_seconds: float | None = None,
+    unit: str | None = None,
+    title: str = "",
+) -> "Figure":
+    """The trace at three time scales, its logscale diagram, and Q and H by first octave.
+
+    With the `scaling` from `estimate_tau`, τ(q) is drawn too.
+    """
+    series = prepare(values)[0]
+    result = estimate(series, octaves=octaves)
+    figure = _figure(6.4, title)
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(2, 3)).flat
+    widest = max(len(series) // _POINTS, 4)
+    views = top.subplots(1, 3, sharey=True)
+    for axes, size in zip(views, (1, round(widest**0.5), widest), strict=True):
+        _draw_trace(axes, series, size, slot_seconds)
+    views[0].set_ylabel(f"{unit or 'amount'} per slot", parse_math=False)
+    panels = bottom.subplots(1, 3 if scaling is None else 4)
+    _draw_diagram(panels[0], result)
+    _draw_first_octaves(panels[1], panels[2], series, result)
+    if scaling is not None:
+        _draw_tau(panels[3], scaling, result.hurst)
+    return _tidy(figure)
+
+
+def plot_queues(results: Sequence[QueueResult], *, title: str = "") -> "Figure":
+    """Mean queue, loss and the buffer needed against load, with their 95% intervals.
+
+    A hollow marker is a buffer that the runs were too short to show.
+    """
+    figure = _figure(4.0, title)
+    queue, loss, buffer = panels = figure.subplots(1, 3, sharex=True)
+    for index, result in enumerate(results):
+        points = sorted(result.points, key=lambda point: point.load)
+        loads, colour = np.array([point.load for point in points]), f"C{index}"
+        _draw_intervals(queue, loads, [point.mean_queue for point in points], colour)
+        _draw_intervals(loss, loads, [point.loss for point in points], colour)
+        _draw_intervals(buffer, loads, [point.buffer_needed for point in points], colour)
+        short = [(p.load, p.buffer_needed.value or np.nan) for p in points if p.too_short]
+        buffer.plot(*np.reshape(short, (-1, 2)).T, "o", color=colour, markerfacecolor="white")
+    first = results[0]
+    unit = first.unit or "units"
+    queue.set(title="Mean queue, unlimited buffer", ylabel=unit)
+    loss.set(title=f"Loss with a buffer of {first.buffer:,.10g} {unit}", ylabel="share lost")
+    buffer.set(title=f"Buffer for a loss of {first.target_loss:g}", ylabel=unit)
+    for axes in panels:
+        axes.set_xlabel("load")
+        _use_log_scale(axes)
+    names = [result.name for result in results]
+    legend = figure.legend(queue.lines, "." * len(names), loc="outside lower center", ncols=4)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name, parse_math=False)  # a label would be read as a formula, or hidden
+    return _tidy(figure)
+
+
+def _figure(height: float, title: str) -> "Figure":
+    from matplotlib.figure import Figure  # slow to import, and most runs draw nothing
+
+    figure = Figure(figsize=(12, height), dpi=90, layout="constrained")
+    if title:
+        figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def _tidy(figure: "Figure") -> "Figure":
+    for axes in figure.axes:
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.title.set_fontsize(10)
+    return figure
+
+
+def _draw_trace(axes: "Axes", series: Floats, size: int, slot_seconds: float | None) -> None:
+    points = min(len(series) // size, 2 * _POINTS)
+    start = (len(series) - points * size) // 2
+    means = series[start : start + points * size].reshape(points, size).mean(axis=1)
+    edges, name = start + size * np.arange(points + 1.0), "slots"
+    if slot_seconds is not None:
+        span = points * size * slot_seconds
+        name, seconds = next((unit for unit in _TIME_UNITS if span >= 5 * unit[1]), _TIME_UNITS[-1])
+        edges *= slot_seconds / seconds
+    axes.stairs(means, edges, baseline=None, linewidth=0.8)
+    axes.set(title="Each slot" if size == 1 else f"Means of {size:,} slots", xlabel=name)
+
+
+def _draw_diagram(axes: "Axes", result: Estimate) -> None:
+    octave, energy, high, fitted = np.transpose(
+        [(point.octave, point.log2_energy, point.high, point.fitted) for point in result.diagram]
+    )
+    first, last = result.octaves or (0, 0)
+    used = (first <= octave) & (octave <= last)
+    axes.errorbar(octave, energy, high - energy, fmt="o", markersize=4, label="95% interval")
+    axes.plot(octave, fitted, ":", color="C1")
+    axes.plot(octave[used], fitted[used], color="C1", label=f"fit, octaves {first} to {last}")
+    margin = result.high - result.hurst
+    axes.set(title=f"Logscale diagram: H = {result.hurst:.3f} ± {margin:.3f}")
+    axes.set(xlabel="octave", ylabel="log₂ energy")
+    axes.locator_params(axis="x", integer=True)
+    axes.legend(frameon=False, fontsize=9)
+
+
+def _draw_first_octaves(quality: "Axes", hurst: "Axes", series: Floats, result: Estimate) -> None:
+    chosen, last = result.octaves or (0, 0)
+    lines = lines_by_first_octave(series, last)
+    firsts = [line.octaves[0] for line in lines]
+    quality.plot(firsts, [max(line.quality or 0, _LEAST_QUALITY) for line in lines], "o-")
+    quality.set(title="Fit quality Q", ylabel="Q", yscale="log", ylim=(_LEAST_QUALITY / 2, 2))
+    margins = [line.margin for line in lines]
+    hurst.errorbar(firsts, [line.hurst for line in lines], margins, fmt="o-")
+    hurst.set(title="H from each first octave", ylabel="H")
+    for axes in (quality, hurst):
+        axes.axvline(chosen, color="C1", linestyle="--", zorder=0)
+        axes.set_xlabel("first octave")
+        axes.locator_params(axis="x", integer=True)
+
+
+def _draw_tau(axes: "Axes", scaling: Scaling, hurst: float) -> None:
+    q, tau = np.transpose(sorted(zip(scaling.q, scaling.tau, strict=True)))
+    axes.plot(q, tau, "o-", markersize=4, label="WTMM")
+    axes.plot(q, q * hurst - 1, ":", label="one H: qH − 1")
+    axes.set(title="Multifractal exponents", xlabel="q", ylabel="τ(q)")
+    axes.legend(frameon=False, fontsize=9)
+
+
+def _draw_intervals(axes: "Axes", loads: Floats, figures: Sequence[Interval], colour: str) -> None:
+    values, lows, highs = np.array([(f.value, f.low, f.high) for f in figures], dtype=float).T
+    axes.plot(loads, np.where(values > 0, values, np.nan), "o-", color=colour)
+    axes.fill_between(loads, lows, highs, values > 0, color=colour, alpha=0.15, linewidth=0)
+
+
+def _use_log_scale(axes: "Axes") -> None:
+    """Zeros have no place on the scale, and a closed form's 1e-15 would flatten the rest."""
+    values = np.concatenate([np.asarray(line.get_ydata(), dtype=float) for line in axes.lines])
+    if np.isnan(values).all():
+        axes.text(0.5, 0.5, "0 at every load", ha="center", transform=axes.transAxes)
+        axes.set_yticks([])
+        return
+    highest = np.nanmax(values)
+    axes.set(ylim=(max(np.nanmin(values), highest * 1e-7) / 2, highest * 2), yscale="log")

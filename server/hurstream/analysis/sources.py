@@ -1,0 +1,194 @@
+"""What feeds a queue: the runs of a spec or of a trace, as slots or as gaps between arrivals."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hurstream.analysis.errors import AnalysisError
+from hurstream.estimators.result import Floats
+from hurstream.estimators.samples import MAX_MAGNITUDE, as_series
+from hurstream.models import Spec, open_stream, parse_spec
+from hurstream.models.events import open_events
+
+MAX_COUNT = 2**25  # slots or arrivals in a run
+
+_DEFAULT_SLOTS = 2**16
+_DEFAULT_ARRIVALS = 2**18
+_DEFAULT_PACKET_BYTES = 1500.0
+_MOST_SLOTS_A_READ = 2**16
+_NEGLIGIBLE = 0.05  # the share of the volume that negative samples may make up
+
+
+@runtime_checkable
+class Recording(Protocol):
+    """What is used of a `hurstream.traces.Trace`."""
+
+    @property
+    def values(self) -> Floats: ...
+    @property
+    def slot_seconds(self) -> float | None: ...
+    @property
+    def unit(self) -> str | None: ...
+    @property
+    def packet_times(self) -> Floats | None: ...
+    @property
+    def packet_sizes(self) -> NDArray[np.int64] | None: ...
+
+
+Source = Spec | Mapping[str, Any] | Recording | ArrayLike
+
+
+def as_traffic(values: ArrayLike) -> Floats:
+    """Samples as amounts of traffic. A normal marginal's few negative ones become 0."""
+    series = as_series(values)
+    if not np.all(np.abs(series) <= MAX_MAGNITUDE):
+        raise AnalysisError(f"samples must be finite and within ±{MAX_MAGNITUDE:g}")
+    traffic = np.maximum(series, 0.0)
+    if series.sum() < (1 - _NEGLIGIBLE) * traffic.sum() or series.sum() < 0:
+        raise AnalysisError(
+            "many samples are negative, so they are no amounts of traffic; a spec needs a mean "
+            "(--rate)"
+        )
+    if not traffic.any():
+        raise AnalysisError(f"there is no traffic in {len(series):,} slots")
+    return traffic
+
+
+@dataclass(frozen=True)
+class TraceFeed:
+    """A trace is one run of slots. As arrivals it can be replayed against new service times."""
+
+    values: Floats
+    unit: str | None
+    slot_seconds: float | None
+    packet_size: float
+    times: Floats | None
+    seed: int
+
+    def slots(self, count: int | None, replications: int) -> Iterator[Floats]:
+        yield as_traffic(self.values[:count])
+
+    def gaps(self, count: int | None, replications: int) -> Iterator[Floats]:
+        for run in range(replications):
+            if self.times is not None:
+                yield _gaps([self.times], count)
+            else:
+                chunks = _chunks(as_traffic(self.values))
+                yield _gaps(_scatter(chunks, self.packet_size, (self.seed, run), count), count)
+
+
+@dataclass(frozen=True)
+class SpecFeed:
+    """Run i of a spec has the spec's seed plus i."""
+
+    spec: Spec
+    unit: str
+    slot_seconds: float
+    packet_size: float
+
+    def slots(self, count: int | None, replications: int) -> Iterator[Floats]:
+        length = count or self.spec.length or _DEFAULT_SLOTS
+        if length > MAX_COUNT:
+            raise AnalysisError(f"a run holds at most {MAX_COUNT:,} slots; give a count (--count)")
+        for run in range(replications):
+            yield as_traffic(open_stream(self._run(run, length=length)).read(length))
+
+    def gaps(self, count: int | None, replications: int) -> Iterator[Floats]:
+        count = count or (None if self.spec.length else _DEFAULT_ARRIVALS)
+        for run in range(replications):
+            yield _gaps(self._arrivals(self._run(run), count), count)
+
+    def _run(self, run: int, **keys: int) -> Spec:
+        return parse_spec(self.spec.to_dict() | keys | {"seed": (self.spec.seed + run) % 2**64})
+
+    def _arrivals(self, spec: Spec, count: int | None) -> Iterator[Floats]:
+        """Times in slots: the model's own where it is made of events, else random in each slot."""
+        events = None if spec.mean_changes else open_events(spec)
+        end = spec.length or 4 * MAX_COUNT
+        if events is None:
+            stream = open_stream(spec)
+            as_traffic(stream.fork().read(_MOST_SLOTS_A_READ) + 1e-300)  # refuses mere noise
+            chunks = (stream.read(_MOST_SLOTS_A_READ) for _ in range(0, end, _MOST_SLOTS_A_READ))
+            yield from _scatter(chunks, self.packet_size, (spec.seed,), count)
+            return
+        start, slots = 0, 1
+        while start < end:
+            times = events.read(min(slots, end - start))[0]
+            yield start + times
+            start += slots
+            if len(times) < _DEFAULT_ARRIVALS // 8:
+                slots = min(2 * slots, _MOST_SLOTS_A_READ)
+
+
+Feed = TraceFeed | SpecFeed
+
+
+def feed_of(source: Source, packet_bytes: float | None, seed: int) -> Feed:
+    """`packet_bytes` is what an arrival weighs in bytes; by default the source's own, or 1500."""
+    if isinstance(source, Spec | Mapping):
+        spec = parse_spec(source if isinstance(source, Spec) else {"seed": seed, **source})
+        size = _packet_size(spec.unit, packet_bytes or spec.to_dict().get("packet_bytes"))
+        return SpecFeed(spec, spec.unit, spec.slot_seconds, size)
+    if not isinstance(source, Recording):
+        return TraceFeed(as_series(source), None, None, packet_bytes or 1.0, None, seed)
+    if packet_bytes is None and source.packet_sizes is not None and source.packet_sizes.any():
+        packet_bytes = float(source.packet_sizes.mean())
+    size = _packet_size(source.unit, packet_bytes)
+    return TraceFeed(
+        source.values, source.unit, source.slot_seconds, size, source.packet_times, seed
+    )
+
+
+def _packet_size(unit: str | None, packet_bytes: float | None) -> float:
+    if unit == "bytes":
+        return packet_bytes or _DEFAULT_PACKET_BYTES
+    return (packet_bytes or 1.0) if unit is None else 1.0
+
+
+def _chunks(values: Floats) -> Iterator[Floats]:
+    for start in range(0, len(values), _MOST_SLOTS_A_READ):
+        yield values[start : start + _MOST_SLOTS_A_READ]
+
+
+def _scatter(
+    chunks: Iterable[Floats], size: float, seed: tuple[int, ...], count: int | None
+) -> Iterator[Floats]:
+    """Whole arrivals at random times within their slots, with remainders carried on."""
+    rng, start, remainder = np.random.default_rng(seed), 0, 0.0
+    for chunk in chunks:
+        totals = remainder + np.cumsum(np.maximum(chunk, 0.0)) / size
+        if count is None and totals[-1] > MAX_COUNT:
+            raise _too_many()
+        whole = np.floor(np.minimum(totals, count or MAX_COUNT))
+        slots = np.repeat(np.arange(len(chunk)), np.diff(whole, prepend=0).astype(int))
+        yield start + np.sort(slots + rng.random(len(slots)))
+        start, remainder = start + len(chunk), totals[-1] % 1
+
+
+def _gaps(batches: Iterable[Floats], count: int | None) -> Floats:
+    """The gaps between the first `count` arrivals, scaled to a mean of 1."""
+    kept, total = [], 0
+    for times in batches:
+        kept.append(times)
+        total += len(times)
+        if count is None and total > MAX_COUNT:
+            raise _too_many()
+        if count is not None and total >= count:
+            break
+    gaps = np.diff(np.concatenate(kept)[:count])
+    if not gaps.any():
+        raise AnalysisError(
+            "there are not two arrivals at different times; raise the rate, or lower "
+            "packet_bytes (--packet-bytes)"
+        )
+    return gaps / float(gaps.mean())
+
+
+def _too_many() -> AnalysisError:
+    return AnalysisError(
+        f"a run holds at most {MAX_COUNT:,} arrivals; give a count (--count), or say that the "
+        "samples are bytes (--unit)"
+    )

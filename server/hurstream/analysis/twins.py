@@ -1,0 +1,182 @@
+"""`fit`: the spec whose traffic queues most like a trace."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hurstream.analysis import candidates
+from hurstream.analysis.candidates import Keys, rounded
+from hurstream.analysis.errors import AnalysisError
+from hurstream.analysis.lindley import mean_queue
+from hurstream.analysis.sources import Recording, as_traffic
+from hurstream.estimators import EstimateError, estimate, estimate_tau
+from hurstream.estimators.logscale import MIN_OCTAVES, fit_line
+from hurstream.estimators.result import Floats, Octaves
+from hurstream.estimators.samples import prepare
+from hurstream.estimators.wavelet import diagram_of_series
+from hurstream.estimators.wtmm import MIN_TAU_SAMPLES
+from hurstream.models import Spec, list_models, open_stream, parse_spec
+
+LOADS = (0.5, 0.7, 0.9)
+
+_CHOICES = {
+    None: ("fgn", "cascade-levels", "cascade-beta"),
+    "fgn": ("fgn",),
+    "cascade": ("cascade-levels", "cascade-beta"),
+    "cascade-levels": ("cascade-levels",),
+    "cascade-beta": ("cascade-beta",),
+}
+_RUNS = 21
+_MOST_SLOTS = 2**18  # a longer trace is compared in stretches of this length
+_NO_QUEUE = 0.01  # in means of a slot; queues far under this count as equal
+_HURST_GAP = 0.01
+_FAR_FACTOR, _FAR_HURST = 2.0, 0.1
+
+
+@dataclass(frozen=True)
+class Profile:
+    """How traffic behaves. For a candidate, each figure is the median over runs."""
+
+    hurst: float | None  # over the trace's own octaves; None if the runs give none
+    variation: float  # the standard deviation of a sample over its mean
+    mean_queues: tuple[float, ...]  # at each of the twin's `loads`, in the trace's unit
+
+
+@dataclass(frozen=True)
+class Candidate:
+    name: str
+    spec: Spec
+    profile: Profile
+    mismatch: float  # the factor by which its mean queues typically miss the trace's; 1 at best
+
+
+@dataclass(frozen=True)
+class Twin:
+    """The chosen spec, and the comparison that chose it."""
+
+    spec: Spec
+    trace: Profile
+    candidates: tuple[Candidate, ...]  # the chosen one first
+    loads: tuple[float, ...]
+    warnings: tuple[str, ...]
+
+
+def fit(
+    trace: Recording | ArrayLike,
+    model: str | None = None,
+    *,
+    slot_seconds: float | None = None,
+    unit: str | None = None,
+    octaves: Octaves | None = None,
+    seed: int = 0,
+    progress: Callable[[float, float], None] | None = None,
+) -> Twin:
+    """Fit a spec with the mean, H and burstiness of a trace, or of at least 128 samples.
+
+    `model` is `fgn` (endless), `cascade-levels`, `cascade-beta`, `cascade` for the closer of those
+    two, or None for the closest of all. `slot_seconds` and `unit` go into the spec, and are a
+    trace's own by default. `octaves` is as in `estimate`. `seed` has no part in the choice.
+    """
+    if model not in _CHOICES:
+        known = ", ".join(name for name in _CHOICES if name)
+        raise AnalysisError(f"model (--model) must be one of {known}, not {model!r}")
+    if isinstance(trace, Recording):
+        slot_seconds, unit = slot_seconds or trace.slot_seconds, unit or trace.unit
+        trace = trace.values
+    measured = estimate(trace, octaves=octaves)
+    series = prepare(trace)[0]
+    traffic, warnings = as_traffic(series), list(measured.warnings)
+    if negative := np.count_nonzero(series < 0):
+        warnings.append(f"{negative:,} negative samples count as 0")
+    given = {"slot_seconds": slot_seconds, "unit": unit}
+    common: Keys = {"seed": seed, "mean": rounded(traffic.mean(), 9)}
+    common |= {key: value for key, value in given.items() if value is not None}
+    parse_spec({"model": "fgn", **common})  # refuses a bad seed, slot or unit before the work
+
+    bench = _Bench(traffic, measured.hurst, measured.octaves or (None, None), common)
+    names = [name for name in _CHOICES[model] if name == model or bench.can_try(name)]
+    tried = []
+    for done, name in enumerate(names, start=1):
+        tried.append(bench.candidate(name))
+        if progress is not None:
+            progress(done, len(names))
+    tried.sort(key=lambda candidate: candidate.mismatch)
+    warnings += _about_likeness(tried[0], bench.target, measured.high - measured.hurst)
+    return Twin(tried[0].spec, bench.target, tuple(tried), LOADS, tuple(warnings))
+
+
+class _Bench:
+    """Builds candidates, and measures them as it measured the trace."""
+
+    def __init__(self, traffic: Floats, hurst: float, octaves: Octaves, common: Keys) -> None:
+        self._traffic, self._hurst, self._octaves, self._common = traffic, hurst, octaves, common
+        self._slots = min(len(traffic), _MOST_SLOTS)
+        starts = np.linspace(0, len(traffic) - self._slots, -(-len(traffic) // self._slots))
+        self.target = self._profile(traffic[at : at + self._slots] for at in starts.astype(int))
+
+    def can_try(self, name: str) -> bool:
+        return name != "cascade-beta" or len(self._traffic) >= MIN_TAU_SAMPLES
+
+    def candidate(self, name: str) -> Candidate:
+        if name == "fgn":
+            return self._fgn()
+        if name == "cascade-levels":
+            keys = candidates.level_cascade(self._traffic, self._hurst)
+        else:
+            keys = candidates.beta_cascade(self._hurst, estimate_tau(self._traffic[: 2**20]))
+        return self._measure(name, keys | {"length": min(len(self._traffic), _longest_cascade())})
+
+    def _fgn(self) -> Candidate:
+        """A skewed marginal lowers the H that is measured, so ask for that much more."""
+        plain = self._measure("fgn", candidates.empirical_fgn(self._traffic, self._hurst))
+        if plain.profile.hurst is None or self.target.hurst is None:
+            return plain
+        gap = self.target.hurst - plain.profile.hurst
+        if gap < _HURST_GAP:
+            return plain
+        return self._measure("fgn", candidates.empirical_fgn(self._traffic, self._hurst + gap))
+
+    def _measure(self, name: str, keys: Keys) -> Candidate:
+        keys = keys | self._common
+        runs = (keys | {"seed": seed, "length": self._slots} for seed in range(_RUNS))
+        profile = self._profile(open_stream(run).read(self._slots) for run in runs)
+        floor = _NO_QUEUE * self._common["mean"]
+        ratios = np.add(profile.mean_queues, floor) / np.add(self.target.mean_queues, floor)
+        mismatch = math.exp(math.sqrt(np.mean(np.log(ratios) ** 2)))
+        return Candidate(name, parse_spec(keys), profile, mismatch)
+
+    def _profile(self, runs: Iterable[Floats]) -> Profile:
+        hursts, rows = [], []
+        for run in runs:
+            relative = run / (run.mean() or 1.0)
+            queues = (self._common["mean"] * mean_queue(relative - 1 / load) for load in LOADS)
+            rows.append([relative.std(), *queues])
+            hursts += self._hurst_of(relative)
+        variation, *mean_queues = np.median(rows, axis=0).tolist()
+        return Profile(float(np.median(hursts)) if hursts else None, variation, tuple(mean_queues))
+
+    def _hurst_of(self, run: Floats) -> list[float]:
+        diagram = diagram_of_series(run)
+        if len(diagram.counts) < MIN_OCTAVES:
+            return []
+        try:
+            return [fit_line(diagram, self._octaves).hurst]
+        except EstimateError:  # this run does not reach the trace's octaves
+            return []
+
+
+def _longest_cascade() -> int:
+    (cascade,) = (model for model in list_models() if model.name == "cascade")
+    (length,) = (key for key in cascade.parameters if key.name == "length")
+    return int(length.maximum or 0)
+
+
+def _about_likeness(best: Candidate, trace: Profile, margin: float) -> Iterator[str]:
+    if best.mismatch > _FAR_FACTOR:
+        yield f"the twin's mean queue misses the trace's by a factor of about {best.mismatch:.1f}"
+    twin, wanted = best.profile.hurst, trace.hurst
+    if twin is not None and wanted is not None and abs(twin - wanted) > max(_FAR_HURST, margin):
+        yield f"the twin's H is {twin:.2f}, and the trace's {wanted:.2f}"

@@ -1,0 +1,145 @@
+"""`hurstream estimate`: how bursty is this trace?"""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hurstream.cli import reports
+from hurstream.cli.options import option_group
+from hurstream.cli.quantities import format_rate
+from hurstream.cli.terminal import print_table, progress, warn
+from hurstream.cli.trace_options import TraceFile, TraceOptions, load_trace
+
+if TYPE_CHECKING:
+    from hurstream.estimators import Estimate, Scaling
+    from hurstream.traces import Trace
+
+
+@option_group("reading", TraceOptions)
+def command(
+    file: TraceFile,
+    *,
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="wavelet, whittle, whittle-farima, periodogram, rs, variance-time, idc, or all.",
+        ),
+    ] = "wavelet",
+    octaves: reports.OctavesOption = None,
+    tau: Annotated[
+        bool, typer.Option("--tau", help="Add the multifractal exponents τ(q), by WTMM.")
+    ] = False,
+    orders: Annotated[
+        str | None, typer.Option(metavar="Q,Q,...", help="The q of --tau; 0 to 4 by default.")
+    ] = None,
+    plot: reports.PlotOption = None,
+    as_json: reports.JsonOption = False,
+    reading: TraceOptions,
+) -> None:
+    """Estimate the Hurst parameter H of a capture, table or export."""
+    from hurstream.estimators import METHODS, estimate_tau
+
+    if method not in (*METHODS, "all"):
+        hint = "; for WTMM add --tau" if method.lower() == "wtmm" else ""
+        raise ValueError(f"--method must be {', '.join(METHODS)} or all, not {method!r}{hint}")
+    span = reports.parse_octaves(octaves)
+    chosen = [] if orders is None else [reports.parse_numbers(orders, "--orders")]
+    reports.check_plot_path(plot)
+    trace = load_trace(file, reading)
+
+    results, refusals = _estimate_each(trace, METHODS if method == "all" else [method], span)
+    scaling = estimate_tau(trace.values, *chosen, octaves=span) if tau or chosen else None
+    warnings = _merged_warnings(results, scaling) + refusals
+    if as_json:
+        reports.print_json(_document(trace, results, scaling, [*trace.warnings, *warnings]))
+    else:
+        _print_tables(trace, results, scaling)
+    warn(warnings)
+    if plot is not None:
+        from hurstream.analysis import plot_estimate
+
+        figure = plot_estimate(
+            trace.values,
+            octaves=span,
+            scaling=scaling,
+            slot_seconds=trace.slot_seconds,
+            unit=trace.unit,
+            title=reports.short_name(file),
+        )
+        reports.save_plot(figure, plot)
+
+
+def _estimate_each(
+    trace: "Trace", methods: Sequence[str], octaves: tuple[int | None, int | None] | None
+) -> tuple[list["Estimate"], list[str]]:
+    """Side by side, a method that refuses does not silence those before it."""
+    from hurstream.estimators import EstimateError, estimate
+
+    results: list[Estimate] = []
+    refusals = []
+    with progress("estimating") as report:
+        for done, method in enumerate(methods):
+            report(done, len(methods))
+            try:
+                results.append(estimate(trace.values, method, octaves=octaves))
+            except EstimateError as error:
+                if not results:
+                    raise
+                refusals.append(f"{method}: {error}")
+    return results, refusals
+
+
+def _merged_warnings(results: Sequence["Estimate"], scaling: "Scaling | None") -> list[str]:
+    """Each warning once, led by the methods that it is about unless that is all of them."""
+    about: dict[str, list[str]] = {}
+    for result in results:
+        for warning in result.warnings:
+            about.setdefault(warning, []).append(result.method)
+    merged = [
+        warning if len(methods) == len(results) else f"{', '.join(methods)}: {warning}"
+        for warning, methods in about.items()
+    ]
+    return merged + [f"τ(q): {w}" for w in (scaling.warnings if scaling else ()) if w not in about]
+
+
+def _document(
+    trace: "Trace", results: Sequence["Estimate"], scaling: "Scaling | None", warnings: list[str]
+) -> dict[str, Any]:
+    document = dataclasses.asdict(results[0])
+    document |= {"warnings": warnings, "slot_seconds": trace.slot_seconds, "unit": trace.unit}
+    if len(results) > 1:
+        document["methods"] = {result.method: dataclasses.asdict(result) for result in results}
+    if scaling is not None:
+        document["scaling"] = dataclasses.asdict(scaling)
+    return document
+
+
+def _print_tables(trace: "Trace", results: Sequence["Estimate"], scaling: "Scaling | None") -> None:
+    mean, deviation = results[0].mean, results[0].variance ** 0.5
+    rate = ""
+    if trace.slot_seconds and trace.unit:
+        rate = f" ({format_rate(mean / trace.slot_seconds, trace.unit)})"
+    print(
+        f"mean {reports.amount(mean)}{f' {trace.unit}' if trace.unit else ''} a slot{rate}, "
+        f"standard deviation {reports.amount(deviation)}\n"
+    )
+    print_table(("method", ">H", "95% interval", "octaves", ">Q"), map(_row, results))
+    if scaling is not None:
+        print()
+        print_table(
+            ("q", *(f">{order:g}" for order in scaling.q)),
+            [("τ(q)", *(f"{tau:.3f}" for tau in scaling.tau))],
+        )
+
+
+def _row(result: "Estimate") -> tuple[str, ...]:
+    return (
+        result.method,
+        f"{result.hurst:.3f}",
+        f"{result.low:.3f} to {result.high:.3f}",
+        " to ".join(map(str, result.octaves or ())),
+        "" if result.quality is None else f"{result.quality:.3f}",
+    )
