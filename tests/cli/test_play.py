@@ -13,7 +13,7 @@ from hurstream.models import open_stream
 from tests.exports import traffic
 from tests.needs import HURSTREAM, missing
 from tests.players.wire import Receiver, running
-from tests.servers import wait_for
+from tests.servers import Server, wait_for
 
 SPEC = {"mean": 12_000, "seed": 1}
 
@@ -64,6 +64,19 @@ def test_udp_follows_a_new_mean_and_reports_after_ctrl_c(server, client, name):
     assert receiver.sizes.sum() == pytest.approx(expected, abs=600)
     assert player.returncode == 130
     assert re.search(rf"sent .* {receiver.sizes.sum()} bytes", report)
+
+
+@pytest.mark.slow
+def test_the_play_goes_on_when_the_monitor_is_lost(name):
+    with Server() as server, Receiver() as receiver:
+        flags = ["--to", receiver.address, "--rate", "9.6Mbit", "--seed", 1, "--duration", "3s"]
+        flags += ["--server", server.address, "--push", name]
+        with running([HURSTREAM, "play", "udp", *flags], stderr=subprocess.PIPE) as player:
+            wait_for(lambda: receiver.packets, 120)
+            server.kill()
+            errors = player.communicate(timeout=60)[1]
+    assert receiver.sizes.sum() == pytest.approx(open_stream(SPEC).read(300).sum(), abs=600)
+    assert (player.returncode, "not every slot reached" in errors) == (1, True)
 
 
 def test_udp_over_ipv6_keeps_the_frame_size(cli):

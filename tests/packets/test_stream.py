@@ -106,6 +106,14 @@ def test_a_read_of_silence_returns_at_its_time_limit():
     assert (stream.time, stream.finished) == (100.5, False)
 
 
+def test_a_stream_that_ends_in_silence_lasts_to_its_end():
+    stream = open_packets(FGN | {"length": 100, "mean_changes": [{"offset": 50, "mean": 0}]})
+    stream.read(10**6, until=0.9)
+    assert not stream.finished
+    assert len(stream.read(1).times) == 0
+    assert (stream.time, stream.finished) == (1.0, True)
+
+
 @pytest.mark.parametrize("spec", [{}, {"marginal": "normal", "mean": -3}])
 def test_a_stream_that_is_not_traffic_is_refused_at_once(spec):
     with pytest.raises(SpecError, match="--rate"):

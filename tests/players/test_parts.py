@@ -35,7 +35,7 @@ def test_buckets_let_the_samples_through_in_full_frames(samples, slot):
 
 @pytest.mark.parametrize("sample", [-1.0, math.nan, math.inf])
 def test_a_sample_that_is_no_capacity_is_refused(sample):
-    with pytest.raises(PlayError, match="--rate"):
+    with pytest.raises(PlayError, match="cannot carry"):
         BucketPlanner(0.01, FRAME).next(sample)
 
 

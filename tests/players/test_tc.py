@@ -17,11 +17,15 @@ from tests.servers import wait_for
 
 PLAY = (HURSTREAM, "play", "tc", "--dev", "link0")
 ENDLESS = ("--rate", "10Mbit", "--seed", 1)
-SO_SNDBUFFORCE = 32
+SO_SNDBUFFORCE, UDP_SEGMENT = 32, 103
 
 
 def qdiscs(namespace):
     return namespace.run("tc", "qdisc", "show", "dev", "link0").stdout
+
+
+def is_open(namespace):
+    return re.search(r" rate (\d+[KM]|\d{4,})bit", qdiscs(namespace))
 
 
 @contextmanager
@@ -58,12 +62,31 @@ def test_a_backlog_drains_at_the_streams_rate_and_waits_through_silence(link, tm
     assert int(reported["carried"]) == pytest.approx(receiver.sizes.sum(), abs=2 * 1514)
 
 
+@pytest.mark.slow
+def test_offloaded_packets_do_not_block_the_link_when_the_rate_falls(link):
+    near, far = link
+    flags = ("--rate", "60Mbit", "--slot", "100ms", "--count", 40, "--buffer", "9s", "--seed", 1)
+    fall = ("--set", 'mean_changes=[{"offset": 15, "mean": 10000}]', "--set", "std=1000")
+    with (
+        Receiver(far.udp_socket(), (FAR, 9)) as receiver,
+        near.udp_socket() as sender,
+        playing(near, *flags, *fall) as player,
+    ):
+        sender.setsockopt(socket.SOL_SOCKET, SO_SNDBUFFORCE, 1 << 28)
+        sender.setsockopt(socket.SOL_UDP, UDP_SEGMENT, 1472)
+        wait_for(lambda: is_open(near))
+        for _ in range(2500):  # 15 MB, in packets that fit the first burst but not the second
+            sender.sendto(bytes(4 * 1472), (FAR, 9))
+        player.communicate(timeout=60)
+    assert receiver.times[-1] > 2  # the rate falls after 1.5 s
+
+
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_the_interface_is_restored_however_the_player_ends(link, ending):
     near, _ = link
     before = qdiscs(near)
     with playing(near, *ENDLESS) as player:
-        wait_for(lambda: "Mbit" in qdiscs(near) or "Kbit" in qdiscs(near))
+        wait_for(lambda: is_open(near))
         player.send_signal(ending)
         errors = player.communicate(timeout=60)[1]
     if ending == signal.SIGKILL:
@@ -106,7 +129,7 @@ def test_a_missing_interface_is_one_line(link):
 
 def test_a_dry_run_changes_nothing_and_tc_accepts_its_lines(link, tmp_path):
     near, _ = link
-    silence = 'mean_changes=[{"offset": 20, "mean": 0}, {"offset": 30, "mean": 1e9}]'
+    silence = 'mean_changes=[{"offset": 20, "mean": 0}, {"offset": 30, "mean": 1e8}]'
     script = near.run(*PLAY, *ENDLESS, "--count", 40, "--set", silence, "--dry-run").stdout
     assert "tbf" not in qdiscs(near)
     assert len(script.splitlines()) == 1 + 20 + 1 + 10 + 1

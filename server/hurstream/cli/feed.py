@@ -1,10 +1,8 @@
-"""A player's input, from a spec or a server's named stream, and its way back into the monitor."""
+"""A player's input, from a spec or a server's named stream."""
 
 import dataclasses
 import itertools
-import queue
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
@@ -13,7 +11,6 @@ import typer
 
 from hurstream.cli.options import Connection
 from hurstream.cli.specs import SpecOptions
-from hurstream.cli.terminal import warn
 from hurstream.cli.traffic import Traffic, shortest
 
 if TYPE_CHECKING:
@@ -71,41 +68,6 @@ class Feed:
             return self.samples()
         chunks = self.client.generate(self.traffic.spec.to_dict(), self.traffic.slots, self.offset)
         return (chunk.values for chunk in chunks)
-
-    @contextmanager
-    def monitor(self) -> Iterator[Callable[["Values"], None] | None]:
-        """A function that pushes to the `--push` series without ever delaying its caller."""
-        client, name = self.client, self.options.push
-        if client is None or name is None:
-            yield None
-            return
-        import numpy as np
-
-        from hurstream.client import HurstreamError
-
-        client.push(name, np.empty(0))  # a bad name or an absent server fails before any traffic
-        waiting: queue.SimpleQueue[Values | None] = queue.SimpleQueue()
-        failures: list[HurstreamError] = []
-
-        def forward() -> None:
-            while (values := waiting.get()) is not None:
-                if failures:  # after a gap, the series would give a wrong H
-                    continue
-                try:
-                    client.push(name, values)
-                except HurstreamError as error:
-                    failures.append(error)
-                    warn([f"playing on without --push: {error}"])
-
-        thread = threading.Thread(target=forward, daemon=True)
-        thread.start()
-        try:
-            yield waiting.put
-        finally:
-            waiting.put(None)
-            thread.join()
-        if failures:
-            raise typer.Exit(1)
 
 
 @contextmanager

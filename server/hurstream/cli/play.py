@@ -1,7 +1,7 @@
 """`hurstream play`: a stream as it happens, as UDP packets or as the capacity of a link."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -94,7 +94,12 @@ def _reporting(feed: Feed, planned: str, achieved: str) -> Iterator["Tally"]:
     """A tally that feeds the monitor as it goes, and is printed however the play ends."""
     from hurstream.players.tally import Tally
 
-    with feed.monitor() as push:
+    with ExitStack() as stack:
+        push = None
+        if feed.client is not None and feed.options.push is not None:
+            from hurstream.cli.forwarding import forwarding
+
+            push = stack.enter_context(forwarding(feed.client, feed.options.push))
         tally = Tally(feed.traffic.spec.slot_seconds, push, on_start=feed.traffic.tell_seed)
         try:
             yield tally

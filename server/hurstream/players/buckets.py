@@ -17,6 +17,7 @@ from hurstream.players.pacing import PlayError
 SLACK_SECONDS = 0.001  # how late the kernel's timer may fire before tokens overflow
 MAX_FILL_SECONDS = 240  # tc counts a bucket's filling time in 32 bits of 64 ns
 MAX_BYTES = 2**31 - 1
+MAX_RATE = 10**11  # bytes a second
 
 
 class Bucket(NamedTuple):
@@ -31,16 +32,18 @@ class BucketPlanner:
         self._slot_seconds = slot_seconds
         self._frame = frame
         self._credit = 0.0
-        # tbf has no rate of 0. This one holds packets in the queue, apart from the refill.
-        self.closed = Bucket(math.ceil(frame / MAX_FILL_SECONDS), frame)
+        # tbf has no rate of 0. At this one, only the refill gets through: a full frame, and room
+        # for a few tiny ones, which would otherwise use up its turn.
+        burst = frame + frame // 8
+        self.closed = Bucket(math.ceil(burst / MAX_FILL_SECONDS), burst)
         self._current = self.closed
 
     def next(self, sample: float) -> Bucket | None:
         """The change to make at the start of the next slot, if any."""
-        if not 0 <= sample <= MAX_BYTES * 2**10:
+        if not 0 <= sample <= MAX_RATE * self._slot_seconds:
             raise PlayError(
-                f"a link cannot carry {sample:.6g} bytes in a slot: give another --rate, "
-                "and a marginal other than normal"
+                f"a link cannot carry {sample:.6g} bytes in a slot: "
+                + ("lower the --rate" if sample > 0 else "use a marginal other than normal")
             )
         self._credit += sample
         frames = math.floor(self._credit / self._frame)

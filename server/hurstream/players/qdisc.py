@@ -43,9 +43,14 @@ class Counters(NamedTuple):
 
 @dataclass(frozen=True)
 class Commands:
-    """Lines for `tc -batch`. `limit` is the length of the queue in bytes."""
+    """Lines for `tc -batch`. `frame` is the longest frame and `limit` the queue, in bytes.
+
+    The peak rate is never reached. It is there for its `mtu`, which makes tbf split TCP's offloaded
+    packets into frames. One that was queued whole would block the link once the burst shrinks.
+    """
 
     interface: str
+    frame: int
     limit: int
 
     def __post_init__(self) -> None:
@@ -56,7 +61,8 @@ class Commands:
     def set(self, verb: str, bucket: Bucket) -> str:
         return (
             f"qdisc {verb} dev {self.interface} root handle {HANDLE} "
-            f"tbf rate {bucket.rate * 8}bit burst {bucket.burst} limit {self.limit}"
+            f"tbf rate {bucket.rate * 8}bit burst {bucket.burst} limit {self.limit} "
+            f"peakrate 1Tbit mtu {self.frame}"
         )
 
     def delete(self) -> str:

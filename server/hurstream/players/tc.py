@@ -29,7 +29,7 @@ class TcPlayer:
         self._slot_seconds = slot_seconds
         self._frame = longest_frame(interface) or ETHERNET_FRAME
         limit = min(max(queue_bytes, MIN_QUEUE_FRAMES * self._frame), MAX_BYTES)
-        self._commands = Commands(interface, round(limit))
+        self._commands = Commands(interface, self._frame, round(limit))
 
     def dry_run(self, samples: Samples) -> Iterator[str]:
         """The lines that `play` gives to `tc -batch`, with the time of each as a comment."""

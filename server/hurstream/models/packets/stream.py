@@ -56,8 +56,8 @@ class PacketStream:
 
     @property
     def finished(self) -> bool:
-        """Whether the stream has an end, and its last packet has been handed out."""
-        return not len(self._batch.times) and self._batch.until >= self._end
+        """Whether the stream has an end, and has been read up to it."""
+        return self._time >= self._end
 
     def read(self, count: int, until: float = math.inf) -> Packets:
         """The next packets: at most `count`, and only those with a time before `until`.
