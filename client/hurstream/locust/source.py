@@ -1,0 +1,67 @@
+"""Reading numbers of requests from a named stream, inside gevent."""
+
+import functools
+import os
+
+import numpy as np
+from grpc.experimental import gevent as grpc_gevent
+from numpy.typing import NDArray
+
+from hurstream.client import DEFAULT_ADDRESS, Client, EndOfStreamError
+
+MAX_SLOTS = 65536  # in one pull
+
+_init_gevent = functools.cache(grpc_gevent.init_gevent)
+
+
+class StreamReader:
+    """What the user class and the load shape share."""
+
+    stream: str = ""
+    """The name of a stream of requests on the server."""
+
+    @classmethod
+    def connect(cls) -> Client:
+        """A client of HURSTREAM_SERVER, with HURSTREAM_TOKEN. Override this for TLS."""
+        address = os.environ.get("HURSTREAM_SERVER") or DEFAULT_ADDRESS
+        return Client(address, token=os.environ.get("HURSTREAM_TOKEN") or None)
+
+
+class Requests:
+    """The stream from its cursor on. Pulls never overlap, whoever else pulls from it."""
+
+    def __init__(self, reader: type[StreamReader]) -> None:
+        if not reader.stream:
+            raise ValueError(f'{reader.__name__} needs the name of a stream: stream = "NAME"')
+        _init_gevent()
+        self._name = reader.stream
+        self._client = reader.connect()
+        try:
+            info = self._client.get_stream(self._name)
+            if info.spec["unit"] == "bytes":
+                raise self._not_requests("it is in bytes")
+        except BaseException:
+            self.close()
+            raise
+        self.slot_seconds: float = info.spec["slot_seconds"]
+        self.seed = (info.spec["seed"], info.cursor)
+
+    def close(self) -> None:
+        self._client.close()
+
+    def pull(self, seconds: float) -> NDArray[np.float64]:
+        """About so many seconds of slots, and at least one; none once the stream has ended."""
+        count = min(max(1, round(seconds / self.slot_seconds)), MAX_SLOTS)
+        try:
+            values = self._client.pull(self._name, count).values
+        except EndOfStreamError:
+            return np.empty(0)
+        if (values < 0).any():
+            raise self._not_requests("it has negative samples")
+        return values
+
+    def _not_requests(self, reason: str) -> ValueError:
+        return ValueError(
+            f"the stream {self._name!r} does not count requests, for {reason}: "
+            "create it with a rate such as --rate 50rps"
+        )
