@@ -1,0 +1,61 @@
+"""Each example, run as its own first lines say."""
+
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from hurstream.models import open_stream
+from tests.locust.site import Site, run_locust
+from tests.needs import HURSTREAM, ROOT, missing, program
+from tests.players.wire import link
+
+pytestmark = pytest.mark.slow
+
+EXAMPLES = ROOT / "examples"
+
+
+def test_the_locust_file(cli, server, client):
+    flags = ("--rate", "50rps", "--slot", "100ms", "--seed", 1, "--server", server.address)
+    assert cli("streams", "create", "shop", *flags).returncode == 0
+    try:
+        with Site() as site:
+            done = run_locust(EXAMPLES / "locustfile.py", site, server, "--run-time", "4s")
+        stream = client.get_stream("shop")
+    finally:
+        client.delete_stream("shop")
+    assert done.returncode == 0, done.stderr
+    assert {path for _, path in site.requests} == {"/", "/?q=hats"}
+    pulled = open_stream(stream.spec).read(stream.cursor)  # up to a second more than was sent
+    assert 0.4 * pulled.sum() < len(site.requests) <= pulled.sum() + 1
+
+
+def test_the_node_client(server, client, name):
+    node = program("node")
+    if not (EXAMPLES / "node/node_modules/@grpc/grpc-js").exists():
+        missing("`npm install --prefix examples/node`")
+    command = [node, EXAMPLES / "node/client.js", server.address, name]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+    first = open_stream({"model": "fgn", "hurst": 0.8, "seed": 1}).read(1)[0]
+    assert float(re.search(r"offset 0, the first (\S+)", done.stdout)[1]) == first
+    series = client.get_estimate(name)
+    assert series.samples == 2**17
+    assert done.stdout.endswith(f"H = {series.hurst:.3f}\n")
+
+
+def test_the_emulated_link():
+    folders = [Path(program(name)).parent for name in ("iperf3", "tc")] + [Path(HURSTREAM).parent]
+    with link():  # skips where namespaces cannot be made
+        pass
+    path = os.pathsep.join([*map(str, folders[::-1]), os.environ["PATH"]])
+    options = {"env": os.environ | {"PATH": path}, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([EXAMPLES / "emulated-link.sh", "3"], **options) as script:
+        report = script.communicate(timeout=120)[0]
+    assert script.returncode == 0
+    allowed = float(re.search(r"allowed +([\d.]+) Mbit/s", report)[1])
+    received = float(re.search(r"([\d.]+) Mbits/sec +receiver", report)[1])
+    assert received == pytest.approx(allowed, rel=0.25)  # unshaped, it would be gigabits
+    assert not list(Path("/run/netns").glob(f"hurstream-*-{script.pid}"))
