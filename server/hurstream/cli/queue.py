@@ -117,6 +117,10 @@ def _open(source: str, flags: SpecOptions, reading: TraceOptions) -> "Source":
             settings=[*defaults, *(flags.settings or ())],
             rate=flags.rate or (None if _sets_scale(flags) else "10Mbit"),
         ).keys()
+    if source != "-" and not Path(source).exists():
+        raise ValueError(
+            f"{source}: no such file, nor among the names of models (hurstream models)"
+        )
     if _is_spec_file(Path(source)):
         return dataclasses.replace(flags, spec=source).keys()
     return load_trace(source, reading, keep_packets=True)
@@ -142,7 +146,8 @@ def _is_spec_file(path: Path) -> bool:
 def _print_results(results: Sequence["QueueResult"], events: bool) -> None:
     first = results[0]
     kind = "G/M/1/K" if events else "Slotted G/D/C/B"
-    print(f"{kind}{f', in {first.unit}' if first.unit else ''}; ± is the 95% interval\n")
+    exact = ", and Poisson is exact" if events else ""
+    print(f"{kind}{f', in {first.unit}' if first.unit else ''}; ± is the 95% interval{exact}\n")
     headers = ("source", ">load", ">mean queue", f">loss at {first.buffer:,.10g}")
     rows = [(result.name, *_cells(point, events)) for result in results for point in result.points]
     print_table((*headers, f">buffer for {first.target_loss:g}", ""), rows)

@@ -6,13 +6,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft, special
 
-from hurstream.estimators.result import Z95, Floats, Octaves, Reading
+from hurstream.estimators.result import Z95, EstimateError, Floats, Octaves, Reading
 from hurstream.estimators.samples import octave_range
 
 LogSpectrum = Callable[[Floats, float], Floats]
 
 _BOUNDS = (0.001, 0.999)
 _BAND_WIDTH = 0.005  # relative; pooling such neighbours moves H by under 1e-5
+_ROUNDING = 1e-26
 _LOW_FREQUENCY_OCTAVE = 4  # the lowest eighth of the frequencies
 
 
@@ -44,10 +45,14 @@ def log_periodogram(centred: Floats, octaves: Octaves) -> Reading:
     Each log ordinate has the variance π²/6.
     """
     numbers, powers, used = _periodogram(centred, octaves, _LOW_FREQUENCY_OCTAVE)
-    logs = np.log(2 * np.sin(np.pi * numbers / len(centred)))
+    # A trace played in a loop has no power at all between the harmonics of the loop.
+    present = powers > _ROUNDING * len(centred)
+    if np.count_nonzero(present) < 2:
+        raise EstimateError("the series has no power in these octaves; try others (--octaves)")
+    logs = np.log(2 * np.sin(np.pi * numbers[present] / len(centred)))
     logs -= logs.mean()
     spread = float(logs @ logs)
-    slope = float(logs @ np.log(np.maximum(powers, 1e-300))) / spread
+    slope = float(logs @ np.log(powers[present])) / spread
     return Reading((1 - slope) / 2, Z95 * math.pi / math.sqrt(24 * spread), used)
 
 

@@ -1,5 +1,6 @@
 """The wavelet estimator. A whole series and an endless stream go through the same pyramid."""
 
+import dataclasses
 from numbers import Integral
 
 from numpy.typing import ArrayLike
@@ -18,6 +19,7 @@ from hurstream.estimators.result import Estimate, EstimateError, Floats, Octaves
 from hurstream.estimators.samples import MIN_SAMPLES, as_series
 
 _MIN_WINDOW, _MAX_WINDOW = 2 * MIN_SAMPLES, 2**48
+_TINY_BITS = 150
 
 
 class OnlineWavelet:
@@ -68,7 +70,11 @@ def diagram_of_series(series: Floats) -> Diagram:
     pyramid = Pyramid(None)
     pyramid.absorb(series)
     _, mean, variance = pyramid.moments()
-    return diagram_of(pyramid.energies(), mean * mean + variance)
+    mean_square = mean * mean + variance
+    if mean_square < 2.0 ** (-2 * _TINY_BITS) and series.any():  # fourth powers would underflow
+        enlarged = diagram_of_series(series * 2.0**_TINY_BITS)
+        return dataclasses.replace(enlarged, heights=enlarged.heights - 2 * _TINY_BITS)
+    return diagram_of(pyramid.energies(), mean_square)
 
 
 def wavelet_estimate(diagram: Diagram, octaves: Octaves, summary: Summary) -> Estimate:
