@@ -147,7 +147,7 @@ def _one_series() -> Iterator[Json]:
     yield _hurst()
     yield _logscale()
     # A pushed series has no slot length, so its mean stays an amount per sample.
-    unit = f"max by (series, unit) (hurstream_series_info{{{_CHOSEN}}})"
+    unit = current("series_info", by="series, unit")
     mean = current("series_mean")
     per_second = f"{mean} / {current('series_slot_seconds')} * on (series) group_left (unit) {unit}"
     per_sample = f"{mean} unless {current('series_slot_seconds')}"

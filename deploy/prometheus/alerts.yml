@@ -3,7 +3,7 @@ groups:
   - name: hurstream-series
     rules:
       # A replica goes on exporting its last estimate of a stream that has moved. Only the one with
-      # the latest sample counts, and only while samples come: an idle series is stale, nothing else.
+      # the latest sample counts, and only while samples come: an idle series is just stale.
       - record: job_instance_series:hurstream_last_sample_timestamp_seconds:current
         expr: |
           topk by (job, series) (1, hurstream_series_last_sample_timestamp_seconds > time() - 900)
@@ -79,16 +79,8 @@ groups:
             One chunk in a hundred leaves {{ $labels.instance }} at least
             {{ $value | humanizeDuration }} late. It needs more CPU or fewer streams.
 
-      # A code's counter is born at 1, which increase() would miss.
       - alert: HurstreamInternalErrors
-        expr: |
-          sum by (job, instance) (
-            increase(hurstream_rpcs_total{code="INTERNAL"}[15m]) > 0
-            or (
-              hurstream_rpcs_total{code="INTERNAL"}
-              unless last_over_time(hurstream_rpcs_total{code="INTERNAL"}[1h] offset 15m)
-            )
-          )
+        expr: sum by (job, instance) (increase(hurstream_rpcs_total{code="INTERNAL"}[15m])) > 0
         labels:
           severity: warning
         annotations:

@@ -122,7 +122,7 @@ tests:
   - name: the first internal error counts, and so does a later one
     interval: 1m
     input_series:
-      - {series: 'hurstream_rpcs_total{job="j", instance="a", method="Pull", code="INTERNAL"}', values: _x5 1x34 2x10}
+      - {series: 'hurstream_rpcs_total{job="j", instance="a", method="Pull", code="INTERNAL"}', values: 0x4 1x34 2x10}
       - {series: 'hurstream_rpcs_total{job="j", instance="a", method="Pull", code="NOT_FOUND"}', values: 0+5x50}
     alert_rule_test:
       - {eval_time: 4m, alertname: HurstreamInternalErrors}

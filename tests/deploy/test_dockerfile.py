@@ -76,3 +76,14 @@ def test_the_entrypoint_says_what_to_do_without_a_place_to_write(tmp_path):
     done = subprocess.run(command, env=variables, capture_output=True, text=True)
     assert done.returncode == 1
     assert "--tmpfs /tmp" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("asked", "told"),
+    [("", {"x86-64-v3,", "generic,"}), ("znver3", {"znver3,"}), ("native", {"unset,unset"})],
+)
+def test_numba_is_told_a_family_of_cpus_unless_one_is_asked_for(asked, told):
+    show = 'printf %s "${NUMBA_CPU_NAME-unset},${NUMBA_CPU_FEATURES-unset}"'
+    variables = {"PATH": os.environ["PATH"], "NUMBA_CPU_NAME": asked}
+    command = [DEPLOY / "docker" / "portable-cpu", "sh", "-c", show]
+    assert subprocess.check_output(command, env=variables, text=True) in told
