@@ -49,7 +49,7 @@ def test_matched_periods_have_their_law_in_and_beyond_the_table(hurst):
         ({"model": "mgip"}, 20, 20, 0),
         ({"model": "onoff", "duty": 0.25}, 8, 32 * 0.25 * 0.75, 0),
         ({"model": "fbndp", "rate": 3}, 15, 3**2 * 10 / 4, 15),
-        ({"model": "pmpp", "low_rate": 2, "high_rate": 10}, 6, 4**2, 6),
+        ({"model": "pmpp", "low_rate": 2, "high_rate": 10}, 6, 4**2 / 4, 6),
     ],
 )
 def test_held_levels_have_the_variance_time_curve_of_fgn(keys, mean, signal, floor):
@@ -198,8 +198,8 @@ def test_a_cascades_haar_energies_follow_its_tau(hurst, asymmetry):
 
 def test_a_cascades_weights_have_the_law_asked_for():
     keys = {"model": "cascade", "shape_a": 2, "shape_b": 5}
-    either_side = lambda w: (stats.beta.cdf(w, 2, 5) + stats.beta.cdf(w, 5, 2)) / 2  # noqa: E731
-    assert_fits(split_weights(draw(keys, 2**15)), either_side)
+    weights = split_weights(draw(keys, 2**15))
+    assert_fits(weights, lambda w: (stats.beta.cdf(w, 2, 5) + stats.beta.cdf(w, 5, 2)) / 2)
     fixed = draw({"model": "cascade", "weight": 0.7, "mean": 3}, 2**10)
     assert set(split_weights(fixed).round(9)) == {0.3, 0.7}
     assert fixed.mean() == pytest.approx(3)

@@ -509,16 +509,21 @@ Global___Fbndp: _TypeAlias = Fbndp  # noqa: Y015
 
 @_typing.final
 class Pmpp(_message.Message):
-    """Poisson counts that switch between a low rate and a high one."""
+    """Poisson counts from a few sources that switch between a low rate and a high one."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     SHAPE_FIELD_NUMBER: _builtins.int
+    SOURCES_FIELD_NUMBER: _builtins.int
     LOW_RATE_FIELD_NUMBER: _builtins.int
     HIGH_RATE_FIELD_NUMBER: _builtins.int
     FRAME_FIELD_NUMBER: _builtins.int
     shape: _builtins.float
     """The tail's shape. By default 3 − 2H. Only with classic. A number from 1.02 to 2."""
+    sources: _builtins.int
+    """The number of independent sources, each with an equal part of the rates. With classic the
+    default is 1. A whole number from 1 to 10000. Default: 4.
+    """
     low_rate: _builtins.float
     """The quiet state's arrivals per slot, or with classic per time unit. A mean scales both rates.
     With classic the default is 100. A number from 0 to 1e+08. Default: 5000.
@@ -535,13 +540,14 @@ class Pmpp(_message.Message):
         self,
         *,
         shape: _builtins.float | None = ...,
+        sources: _builtins.int | None = ...,
         low_rate: _builtins.float | None = ...,
         high_rate: _builtins.float | None = ...,
         frame: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_frame", b"_frame", "_high_rate", b"_high_rate", "_low_rate", b"_low_rate", "_shape", b"_shape", "frame", b"frame", "high_rate", b"high_rate", "low_rate", b"low_rate", "shape", b"shape"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_frame", b"_frame", "_high_rate", b"_high_rate", "_low_rate", b"_low_rate", "_shape", b"_shape", "_sources", b"_sources", "frame", b"frame", "high_rate", b"high_rate", "low_rate", b"low_rate", "shape", b"shape", "sources", b"sources"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_frame", b"_frame", "_high_rate", b"_high_rate", "_low_rate", b"_low_rate", "_shape", b"_shape", "frame", b"frame", "high_rate", b"high_rate", "low_rate", b"low_rate", "shape", b"shape"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_frame", b"_frame", "_high_rate", b"_high_rate", "_low_rate", b"_low_rate", "_shape", b"_shape", "_sources", b"_sources", "frame", b"frame", "high_rate", b"high_rate", "low_rate", b"low_rate", "shape", b"shape", "sources", b"sources"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__frame: _TypeAlias = _typing.Literal["frame"]  # noqa: Y015
     _WhichOneofArgType__frame: _TypeAlias = _typing.Literal["_frame", b"_frame"]  # noqa: Y015
@@ -551,6 +557,8 @@ class Pmpp(_message.Message):
     _WhichOneofArgType__low_rate: _TypeAlias = _typing.Literal["_low_rate", b"_low_rate"]  # noqa: Y015
     _WhichOneofReturnType__shape: _TypeAlias = _typing.Literal["shape"]  # noqa: Y015
     _WhichOneofArgType__shape: _TypeAlias = _typing.Literal["_shape", b"_shape"]  # noqa: Y015
+    _WhichOneofReturnType__sources: _TypeAlias = _typing.Literal["sources"]  # noqa: Y015
+    _WhichOneofArgType__sources: _TypeAlias = _typing.Literal["_sources", b"_sources"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__frame) -> _WhichOneofReturnType__frame | None: ...
     @_typing.overload
@@ -559,6 +567,8 @@ class Pmpp(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__low_rate) -> _WhichOneofReturnType__low_rate | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__shape) -> _WhichOneofReturnType__shape | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sources) -> _WhichOneofReturnType__sources | None: ...
 
 Global___Pmpp: _TypeAlias = Pmpp  # noqa: Y015
 

@@ -47,8 +47,9 @@ def _fill_paxson_spectrum(hurst: float, out: Floats) -> None:
         for alias in range(1, 5):
             for distance in (2 * math.pi * alias + frequency, 2 * math.pi * alias - frequency):
                 term = distance**power
-                total += term * (alias <= 3) + term * distance / (8 * hurst * math.pi) * (
-                    alias >= 3
-                )
+                if alias <= 3:
+                    total += term
+                if alias >= 3:  # The rest of the sum is the mean of the integrals from 3 and 4 on.
+                    total += term * distance / (8 * hurst * math.pi)
         half_sine = math.sin(frequency / 2)
         out[index] = half_sine * half_sine * total

@@ -16,7 +16,7 @@ from hurstream.models.keys import Key, SpecError
 from hurstream.models.model import FixedLengthModel, Length, Model
 from hurstream.models.spec import MAX_MEAN, MIN_MEAN
 
-# Visibly bursty, and yet a lognormal this narrow lowers the measured H by under 0.005.
+# Visibly bursty, and yet a lognormal this narrow lowers the measured H by only about 0.005.
 _DEFAULT_VARIATION = 0.3
 _MIN_VARIATION, _MAX_VARIATION = 0.001, 100.0
 _GAMMA_REACH, _GAMMA_STEPS = 8.0, 256  # the table's half-width in z, and its nodes per unit of z

@@ -53,7 +53,10 @@ class Model(Spec):
 
     @property
     def work(self) -> float:
-        """About how many random draws a sample takes while the stream is at its busiest."""
+        """About how many random draws a sample takes while the stream is at its busiest.
+
+        Block sizes follow from it, and so seeded samples do: it may not change once released.
+        """
         return 1.0
 
     @property

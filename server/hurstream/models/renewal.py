@@ -135,6 +135,7 @@ def _run(
     times: Floats,
 ) -> int:
     """Count arrivals into `blocks`, keep as many of their times as fit, and give their number."""
+    # A literal 0 would make numba compile `_arrive` twice.
     block, count = float(blocks.shape[1]), int(np.int64(0))
     for row in range(len(blocks)):
         slots = blocks[row]

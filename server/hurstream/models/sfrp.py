@@ -51,7 +51,7 @@ class Sfrp(ParetoTailModel, RenewalModel):
         return 100.0
 
     def check(self) -> None:
-        if self.mean is not None and self.rate >= self.sources * self.dispersion:
+        if self.mean is not None and (self.classic or self.rate >= self.sources * self.dispersion):
             self.limit_work("mean", FEWER_EVENTS)
         elif self.classic:
             self.limit_work("frame", "lower frame or sources, or raise cutoff")
@@ -80,7 +80,7 @@ class MixedExponential:
     strength: float  # c
     exponent: float  # β
 
-    @property
+    @functools.cached_property
     def code(self) -> Code:
         return _mixture(self)
 

@@ -13,7 +13,7 @@ MAX_OFFSET = 2**63 - 1
 MAX_MEAN = 1e15
 MIN_MEAN = 1e-9  # of traffic; a normal marginal may have any mean
 
-_CONFIG = ConfigDict(frozen=True, extra="forbid", strict=True, defer_build=True)
+_CONFIG = ConfigDict(frozen=True, extra="forbid", strict=True)
 
 
 class MeanChange(BaseModel):
