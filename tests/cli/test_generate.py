@@ -80,6 +80,7 @@ def test_endless_output_ends_quietly_when_the_pipe_closes(flags):
         assert (process.stderr.read(), process.wait()) == (b"", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_run_leaves_the_old_file_and_nothing_else(tmp_path, ending):
     path = tmp_path / "gaps"
@@ -92,6 +93,7 @@ def test_an_interrupted_run_leaves_the_old_file_and_nothing_else(tmp_path, endin
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.slow
 def test_long_work_shows_progress_on_a_terminal():
     screen, terminal = pty.openpty()
     environment = os.environ | {"TERM": "xterm"}
@@ -105,6 +107,7 @@ def test_long_work_shows_progress_on_a_terminal():
     assert b"generating" in shown
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

@@ -50,6 +50,7 @@ def test_udp_plays_a_named_stream_from_its_cursor(cli, server, client, name):
     assert client.get_stream(name).cursor == 1055
 
 
+@pytest.mark.slow
 def test_udp_follows_a_new_mean_and_reports_after_ctrl_c(server, client, name):
     client.create_stream(name, SPEC)
     with Receiver() as receiver:
@@ -79,6 +80,7 @@ def test_the_play_goes_on_when_the_monitor_is_lost(name):
     assert (player.returncode, "not every slot reached" in errors) == (1, True)
 
 
+@pytest.mark.slow
 def test_udp_over_ipv6_keeps_the_frame_size(cli):
     try:
         receiver = Receiver(socket.socket(socket.AF_INET6, socket.SOCK_DGRAM), ("::1", 0))
@@ -89,6 +91,7 @@ def test_udp_over_ipv6_keeps_the_frame_size(cli):
     assert set(receiver.sizes + 20) == {1200}  # the receiver assumes IPv4's shorter header
 
 
+@pytest.mark.slow
 def test_a_dry_run_of_a_named_stream_leaves_its_cursor(cli, server, client, name):
     client.create_stream(name, SPEC)
     flags = ("play", "tc", "--dev", "link0", "--dry-run", "--count", 30)
@@ -98,6 +101,7 @@ def test_a_dry_run_of_a_named_stream_leaves_its_cursor(cli, server, client, name
     assert client.get_stream(name).cursor == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -105,6 +109,7 @@ def test_a_dry_run_of_a_named_stream_leaves_its_cursor(cli, server, client, name
         ("udp --rate 1Mbit --to 127.0.0.1", "HOST:PORT"),
         ("udp --rate 1Mbit --to 127.0.0.1:70000", "HOST:PORT"),
         ("udp --to TO", "--rate"),
+        ("udp --to TO --rate 1Mbit --slot 1us", "--slot"),
         ("udp --to TO --stream edge --hurst 0.7", "its own spec"),
         ("udp --to TO --stream edge --push edge", "name of its own"),
         ("udp --to TO --rate 1Mbit --server SERVER", "--stream NAME or --push NAME"),

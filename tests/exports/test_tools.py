@@ -44,6 +44,7 @@ def test_tshark_finds_valid_frames_that_add_up_to_the_samples(cli, tmp_path, siz
     assert not np.bincount((times / SLOT).astype(int), minlength=SLOTS)[SILENT].any()
 
 
+@pytest.mark.slow
 def test_tcpreplay_delivers_every_packet(cli, tmp_path):
     tcpreplay, path = program("tcpreplay"), tmp_path / "traffic.pcap"
     export(cli, path, "--sizes", "imix")
@@ -55,6 +56,7 @@ def test_tcpreplay_delivers_every_packet(cli, tmp_path):
     assert receiver.times[-1] > 0.9 * np.ptp(planned.times)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sizes", ["1200", "200:2,1400:1"])
 def test_mgen_delivers_the_volume(cli, tmp_path, sizes):
     mgen, path = program("mgen"), tmp_path / "traffic.mgn"
@@ -68,6 +70,7 @@ def test_mgen_delivers_the_volume(cli, tmp_path, sizes):
     assert np.diff(receiver.times).max() > 0.4
 
 
+@pytest.mark.slow
 def test_ditg_delivers_every_packet(cli, tmp_path):
     send, receive = program("ITGSend"), program("ITGRecv")
     path, log = tmp_path / "traffic gaps", tmp_path / "log"

@@ -75,8 +75,9 @@ def test_requests_follow_the_stream_however_slow_the_site(
 ):
     client.create_stream(name, SPEC)
     with Site(delay) as site:
-        done = run_locust(locustfile(base=base), site, server)
+        done = run_locust(locustfile(base=base), site, server, "--stop-timeout", 30)
     assert done.returncode == 0, done.stderr
+    assert re.search(rf"Aggregated +{len(site.requests)} ", done.stderr)  # none was cut short
     assert_follows_the_stream(site)
 
 

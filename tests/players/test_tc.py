@@ -36,6 +36,7 @@ def playing(namespace, *flags):
         yield player
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mean", [60_000, 1000], ids=["10Mbit", "under-a-frame-a-slot"])
 def test_a_backlog_drains_at_the_streams_rate_and_waits_through_silence(link, tmp_path, mean):
     near, far = link
@@ -96,6 +97,7 @@ def test_the_interface_is_restored_however_the_player_ends(link, ending):
     assert qdiscs(near) == before
 
 
+@pytest.mark.slow
 def test_the_interface_is_restored_after_a_failure(link):
     near, _ = link
     flags = ("--set", "marginal=normal", "--set", "std=10000")
@@ -113,6 +115,7 @@ def test_somebody_elses_qdisc_is_refused_and_left_alone(link):
     assert qdiscs(near) == before
 
 
+@pytest.mark.slow
 def test_a_qdisc_that_replaces_ours_ends_the_play_and_stays(link):
     near, _ = link
     with playing(near, *ENDLESS) as player:

@@ -24,7 +24,8 @@ class Pool:
         self._waiting: Queue[None] = Queue()
         self._users = 0
         self._unfinished = 0  # arrivals that are waiting or being served
-        self._greenlets = Group()
+        self._schedules = Group()
+        self._added_users = Group()
         self._closed = False
 
     def enrol(self, greenlet: gevent.Greenlet) -> None:
@@ -36,7 +37,7 @@ class Pool:
         self._users -= 1
 
     def schedule(self, delays: Sequence[float]) -> None:
-        self._greenlets.spawn(self._follow, time.monotonic(), delays)
+        self._schedules.spawn(self._follow, time.monotonic(), delays)
 
     def serve(self, task: Callable[[], object]) -> None:
         """Run `task` if an arrival comes soon."""
@@ -52,9 +53,13 @@ class Pool:
             self._unfinished -= 1
 
     def close(self) -> None:
-        """A task may itself have stopped the test, and must live to see that through."""
+        """Stop the added users, whose tasks get Locust's `--stop-timeout` to finish."""
         self._closed = True
-        gevent.killall([other for other in self._greenlets if other is not gevent.getcurrent()])
+        self._schedules.kill()
+        # A task may itself have stopped the test, and must live to see that through.
+        others = [user for user in self._added_users if user is not gevent.getcurrent()]
+        gevent.joinall(others, timeout=self._environment.stop_timeout or 0)
+        gevent.killall(others)
 
     def _follow(self, start: float, delays: Sequence[float]) -> None:
         for delay in delays:
@@ -75,5 +80,5 @@ class Pool:
             return
         self._unfinished += 1
         if self._unfinished > self._users:
-            self._user_class(self._environment).start(self._greenlets)
+            self._user_class(self._environment).start(self._added_users)
         self._waiting.put(None)

@@ -13,6 +13,7 @@ from hurstream.players.tally import Tally
 # Times, frame sizes, and the time before which no later chunk has a packet.
 PacketChunk = tuple[NDArray[np.float64], NDArray[np.int32], float]
 
+MIN_SLOT_SECONDS = 1e-5
 _HEADER_BYTES = {socket.AF_INET: 14 + 20 + 8, socket.AF_INET6: 14 + 40 + 8}
 _ZEROS = memoryview(bytes(65535))
 
@@ -33,6 +34,8 @@ class UdpPlayer:
         self._family, self._address = choices[0][0], choices[0][4]
 
     def play(self, chunks: Iterable[PacketChunk], tally: Tally) -> None:
+        if tally.slot_seconds < MIN_SLOT_SECONDS:
+            raise PlayError("a sender cannot follow slots under 10 µs: give a longer --slot")
         # Unconnected, so that "port unreachable" from a receiver that restarts is no error.
         with socket.socket(self._family, socket.SOCK_DGRAM) as sender, read_ahead(chunks) as ready:
             start = None
