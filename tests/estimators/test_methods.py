@@ -18,6 +18,11 @@ def test_nile(method, published):
     assert not result.warnings
 
 
+def test_the_wavelet_estimate_of_the_nile_agrees_with_the_published_one():
+    result = estimate(np.loadtxt(shared_data("longmemo_NileMin.txt")))
+    assert result.low < 0.837 < result.high < 1
+
+
 def test_bellcore():
     times, sizes = np.loadtxt(shared_data("BC-pAug89-first100k.TL")).T
     slots = np.bincount((times / 0.01).astype(int), sizes)
@@ -72,6 +77,14 @@ def test_whittle_farima_on_a_fractional_sum():
     error = np.sqrt(6 / np.pi**2 / result.samples)  # the asymptotic standard error
     assert result.hurst == pytest.approx(0.8, abs=3 * error)
     assert result.high - result.hurst == pytest.approx(1.96 * error, rel=0.02)
+
+
+def test_a_long_series_has_its_cycle_and_shift_named_in_slots():
+    values, slots = fgn(0.8, 2**18, seed=0), np.arange(2**18)
+    assert (
+        "cycle of about 4,096 slots" in estimate(values + np.sin(slots * np.pi / 2048)).warnings[0]
+    )
+    assert "around sample 100,000" in estimate(values + 9 * (slots >= 100_000)).warnings[0]
 
 
 def test_clean_fgn_is_rarely_warned_about():

@@ -40,7 +40,7 @@ _FAR_FACTOR, _FAR_HURST = 2.0, 0.1
 class Profile:
     """How traffic behaves. For a candidate, each figure is the median over runs."""
 
-    hurst: float | None  # over the trace's own octaves; None if the runs give none
+    hurst: float | None  # by the wavelet method; None if the runs give none
     variation: float  # the standard deviation of a sample over its mean
     mean_queues: tuple[float, ...]  # at each of the twin's `loads`, in the trace's unit
 
@@ -96,7 +96,7 @@ def fit(
     common |= {key: value for key, value in given.items() if value is not None}
     parse_spec({"model": "fgn", **common})  # refuses a bad seed, slot or unit before the work
 
-    bench = _Bench(traffic, measured.hurst, measured.octaves or (None, None), common)
+    bench = _Bench(traffic, measured.hurst, octaves or (None, None), common)
     names = [name for name in _CHOICES[model] if name == model or bench.can_try(name)]
     tried = []
     for done, name in enumerate(names, start=1):
@@ -164,7 +164,7 @@ class _Bench:
             return []
         try:
             return [fit_line(diagram, self._octaves).hurst]
-        except EstimateError:  # this run does not reach the trace's octaves
+        except EstimateError:  # this run does not reach the octaves asked for
             return []
 
 

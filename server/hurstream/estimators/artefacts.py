@@ -16,13 +16,13 @@ _NEIGHBOURS = 12
 _PEAK_RATIO = 100.0  # a periodogram ordinate is exponential, so noise stays far under this
 _PEAK_SHARE = 0.01
 _SHIFT_SCORE = 6.0
-_MOST_POINTS = 2**16  # longer series are summed in blocks before the search for a cycle
+_MOST_POINTS = 2**16  # longer series are summed in blocks first
 
 
 def about_counter(series: Floats) -> Iterator[str]:
-    """A counter falls only when it is reset or wraps, and then by much more than it rises."""
-    steps = np.diff(series)
-    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    """A counter falls only when it is reset or wraps, which is rare."""
+    earlier, later = series[:-1], series[1:]
+    rises, falls = np.count_nonzero(later > earlier), np.count_nonzero(later < earlier)
     if rises >= _MIN_RISES and falls <= rises / 20:
         yield (
             "the series looks cumulative, like a running total or a byte counter: use "
@@ -30,12 +30,18 @@ def about_counter(series: Floats) -> Iterator[str]:
         )
 
 
-def about_cycle(centred: Floats) -> Iterator[str]:
-    """The strongest spectral line, if it stands far above its neighbours."""
+def about_slow_changes(centred: Floats) -> list[str]:
+    """A cycle, or else a level shift. Half a cycle would pass for a shift."""
     block = -(-len(centred) // _MOST_POINTS)
-    points = fft.prev_fast_len(len(centred) // block, real=True)
-    sums = centred[: points * block].reshape(points, block).sum(axis=1)
-    powers = np.abs(fft.rfft(sums * np.hanning(points))) ** 2
+    sums = np.einsum("ij->i", centred[: len(centred) // block * block].reshape(-1, block))
+    sums -= sums.mean()
+    return list(_about_cycle(sums, block)) or list(_about_shift(sums, block))
+
+
+def _about_cycle(sums: Floats, block: int) -> Iterator[str]:
+    """The strongest spectral line, if it stands far above its neighbours."""
+    points = fft.prev_fast_len(len(sums), real=True)
+    powers = np.abs(fft.rfft(sums[:points] * np.hanning(points))) ** 2
     # Weighting by √frequency keeps long memory's own low frequencies from hiding the line.
     weighted = powers * np.sqrt(np.arange(len(powers)))
     peak = _MIN_CYCLES + int(np.argmax(weighted[_MIN_CYCLES:]))
@@ -48,16 +54,16 @@ def about_cycle(centred: Floats) -> Iterator[str]:
         )
 
 
-def about_shift(centred: Floats) -> Iterator[str]:
+def _about_shift(sums: Floats, block: int) -> Iterator[str]:
     """The best single step, if the rest of the series' own long memory cannot account for it."""
-    count = len(centred)
-    totals = np.cumsum(centred)
-    splits = np.arange(count // 20, count - count // 20, max(1, count // _MOST_POINTS))
+    count = len(sums)
+    totals = np.cumsum(sums)
+    splits = np.arange(count // 20, count - count // 20)
     spans = splits * (1 - splits / count)
     energies = totals[splits - 1] ** 2 / spans  # of the Haar wavelet with unequal halves
     best = int(np.argmax(energies))
     split = int(splits[best])
-    levelled = centred.copy()
+    levelled = sums.copy()
     levelled[:split] -= totals[split - 1] / spans[best]
     diagram = diagram_of_series(levelled)
     if len(diagram.counts) < MIN_OCTAVES:
@@ -68,6 +74,6 @@ def about_shift(centred: Floats) -> Iterator[str]:
     threshold = _SHIFT_SCORE**2 * diagram.widening[0]  # a lone burst makes a step too
     if math.log2(max(energies[best] / threshold, 1e-300)) > expected:
         yield (
-            f"poor fit: a level shift or trend around sample {split:,} passes for long memory; "
-            "estimate each side alone (--from, --to)"
+            f"poor fit: a level shift or trend around sample {split * block:,} passes for long "
+            "memory; estimate each side alone (--from, --to)"
         )

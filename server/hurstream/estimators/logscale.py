@@ -21,6 +21,7 @@ _MIN_COEFFICIENTS = 4
 _SPARE_COEFFICIENTS = 48  # an octave with fewer is too noisy to start from by choice
 _CORRELATION = 1.05  # fGn's coefficients are not quite independent: 1 + 2Σρ² at H = 0.9
 _SKEWED_WIDENING, _SKEWED_FIRST = 2.0, 4
+_AMPLE_COEFFICIENTS = 500  # with fewer, the noise of a later start is worse than that bend
 _OCTAVE_PRICE = 10.0  # the fall in χ² that pays for leaving out one more fine octave
 _ROUNDING = 1e-30  # energy below this share of the mean square is the arithmetic's own
 
@@ -90,7 +91,7 @@ def _earliest(diagram: Diagram) -> int:
     """Traffic that is far from Gaussian bends unlike fGn at first, and χ² is too lax to see it."""
     if diagram.widening[0] < _SKEWED_WIDENING:
         return 1
-    return max(1, int(np.count_nonzero(diagram.counts[:_SKEWED_FIRST] >= _SPARE_COEFFICIENTS)))
+    return max(1, int(np.count_nonzero(diagram.counts[:_SKEWED_FIRST] >= _AMPLE_COEFFICIENTS)))
 
 
 def _regress(diagram: Diagram, weights: Floats) -> tuple[Floats, Floats, Floats]:

@@ -48,10 +48,7 @@ def estimate(
     else:
         result = _other_estimate(method, centred, octaves, diagram, summary)
     # A counter trips every other check too, and their advice would mislead.
-    warnings += counter or [
-        *(list(artefacts.about_cycle(centred)) or artefacts.about_shift(centred)),
-        *result.warnings,
-    ]
+    warnings += counter or [*artefacts.about_slow_changes(centred), *result.warnings]
     return dataclasses.replace(result, warnings=tuple(warnings))
 
 

@@ -66,7 +66,8 @@ def _periodogram(
     lowest = 1 if last == coarsest else (count >> (last + 1)) + 1
     highest = min(count >> first, (count - 1) // 2)
     transform = fft.rfft(centred)[lowest : highest + 1]
-    powers = transform.real**2 + transform.imag**2
+    parts = transform.view(np.float64).reshape(-1, 2)
+    powers = np.einsum("ij,ij->i", parts, parts)
     return np.arange(lowest, highest + 1, dtype=float), powers, (first, last)
 
 
