@@ -54,7 +54,9 @@ def speeds() -> Iterator[Figure]:
         )
     yield beside("fgn over numpy's normals", partial(generate, "fgn"), LENGTH, white_noise, 1)
     for name in EVENT_MODELS:
-        job = partial(generate, name, 2**16, unit="packets")
+        # About as many events as the peer draws normals, so that both meet the same noise.
+        slots = round(LENGTH / generate(name, 2**12, unit="packets").mean())
+        job = partial(generate, name, slots, unit="packets")
         yield beside(f"{name} events over numpy's normals", job, job().sum(), white_noise, 0.2)
 
 
