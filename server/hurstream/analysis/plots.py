@@ -70,7 +70,9 @@ def plot_queues(results: Sequence[QueueResult], *, title: str = "") -> "Figure":
     unit = first.unit or "units"
     queue.set(title="Mean queue, unlimited buffer", ylabel=unit)
     loss.set(title=f"Loss with a buffer of {first.buffer:,.10g} {unit}", ylabel="share lost")
-    buffer.set(title=f"Buffer for a loss of {first.target_loss:g}", ylabel=unit)
+    hollow = any(point.too_short for result in results for point in result.points)
+    key = " (○ too short to tell)" if hollow else ""
+    buffer.set(title=f"Buffer for a loss of {first.target_loss:g}{key}", ylabel=unit)
     for axes in panels:
         axes.set_xlabel("load")
         _use_log_scale(axes)
@@ -124,7 +126,7 @@ def _draw_diagram(axes: "Axes", result: Estimate) -> None:
     axes.set(title=f"Logscale diagram: H = {result.hurst:.3f} ± {margin:.3f}")
     axes.set(xlabel="octave", ylabel="log₂ energy")
     axes.locator_params(axis="x", integer=True)
-    axes.legend(frameon=False, fontsize=9)
+    axes.legend(frameon=False, fontsize=9, loc="upper left" if result.hurst > 0.6 else "best")
 
 
 def _draw_first_octaves(quality: "Axes", hurst: "Axes", series: Floats, result: Estimate) -> None:

@@ -81,6 +81,9 @@ def command(
     opened = {
         name: _open(source, flags, reading) for name, source in zip(names, sources, strict=True)
     }
+    specs = [source for source in opened.values() if isinstance(source, dict)]
+    if not specs and (hurst, rate, settings or None) != (None, None, None):
+        raise ValueError("--hurst, --rate and --set change specs and models, not traces")
     with progress("queueing") as report:
         results = compare_queues(
             opened,
