@@ -1,5 +1,6 @@
 """The open-loop user class, and its ties to Locust's events."""
 
+import gc
 import random
 from collections.abc import Callable
 from typing import Any
@@ -111,6 +112,9 @@ _drivers: dict[Environment, _Driver] = {}
 
 def _on_init(environment: Environment, runner: Runner, **_: Any) -> None:
     _drivers[environment] = _Driver(environment, runner)
+    # Adding users sets off full collections. Over all that is imported, each would hold arrivals
+    # up for a tenth of a second.
+    gc.freeze()
 
 
 def _listen(hook: EventHook, listener: Callable[..., None]) -> None:
