@@ -37,7 +37,7 @@ def test_packets_never_overlap_on_the_link():
 @pytest.mark.parametrize(
     ("keys", "shares"),
     [
-        ({}, {64: 7 / 12, 594: 4 / 12, 1518: 1 / 12}),
+        ({}, {60: 7 / 12, 590: 4 / 12, 1514: 1 / 12}),
         (
             {"packet_sizes": [100, 1000], "packet_shares": [1, 3], "sources": 5},
             {100: 0.25, 1000: 0.75},

@@ -68,7 +68,7 @@ class Client(Session):
     ) -> Generator[PacketChunk, None, None]:
         """The same traffic as packets. `count` and `offset` are in packets.
 
-        `sizes` is "1200", "imix", "trimodal" or a mix such as "64:7,594:4,1518:1".
+        `sizes` is "1200", "imix", "trimodal" or a mix such as "60:7,590:4,1514:1".
         `spacing` inside a slot is "even" or "random".
         """
         span = {"count": count, "offset": offset, "chunk_size": chunk_size, "paced": paced}

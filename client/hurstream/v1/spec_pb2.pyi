@@ -676,8 +676,8 @@ class PacketTrains(_message.Message):
     """
     @_builtins.property
     def packet_sizes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """The packet sizes in bytes. A list of at most 64 whole numbers from 60 to 9000. Default: 64,
-        594, 1518.
+        """The packet sizes in bytes. A list of at most 64 whole numbers from 60 to 9000. Default: 60,
+        590, 1514.
         """
 
     @_builtins.property

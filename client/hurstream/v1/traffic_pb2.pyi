@@ -272,7 +272,7 @@ class GeneratePacketsRequest(_message.Message):
     """End at this time from the stream's start. Unset: no limit."""
     sizes: _builtins.str
     """Frame sizes in bytes: "1200", "imix", "trimodal", or sizes with weights such as
-    "64:7,594:4,1518:1". Empty: the model's own sizes, or the default.
+    "60:7,590:4,1514:1". Empty: the model's own sizes, or the default.
     """
     spacing: _builtins.str
     """Where packets fall inside a slot: "even" (the default) or "random"."""

@@ -1,6 +1,6 @@
 """The list of commands, and the one place where a mistake becomes a line and an exit code."""
 
-import importlib.util
+import importlib
 import os
 import signal
 import sys
@@ -50,8 +50,6 @@ def build_app() -> typer.Typer:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     for name in COMMANDS:
-        if importlib.util.find_spec(f"hurstream.cli.{name}") is None:  # TEMPORARY
-            continue
         command = importlib.import_module(f"hurstream.cli.{name}").command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)

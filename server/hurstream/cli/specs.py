@@ -60,7 +60,7 @@ def _setting(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals:
         raise ValueError(f"--set needs KEY=VALUE, not {text!r}")
-    for spelling in (value, value.lower(), f"[{value}]"):  # 1.4, True, 64,594,1518
+    for spelling in (value, value.lower(), f"[{value}]"):  # 1.4, True, 60,590,1514
         try:
             return key.strip(), json.loads(spelling)
         except ValueError:

@@ -1,7 +1,6 @@
 """Traffic models: a spec in, samples out."""
 
 from hurstream.models.catalogue import ModelInfo, ParameterInfo, list_models
-from hurstream.models.footprint import footprint as footprint
 from hurstream.models.keys import SpecError
 from hurstream.models.registry import parse_spec
 from hurstream.models.spec import MeanChange, Spec

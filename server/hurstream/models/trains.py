@@ -27,7 +27,7 @@ from hurstream.models.spec import Spec
 from hurstream.models.train_link import TrainLink
 
 _PAPER_SHAPES = {"on_shape": 1.4, "off_shape": 1.2}
-_SIZES, _SHARES = (64, 594, 1518), (7.0, 4.0, 1.0)
+_SIZES, _SHARES = (60, 590, 1514), (7.0, 4.0, 1.0)
 _MIN_LOAD, _LOAD, _MAX_LOAD = 0.001, 0.5, 0.99
 _LINK_BITS_PER_SECOND = 1e8
 _MAX_SIZES = 64

@@ -20,7 +20,7 @@ from prometheus_client import disable_created_metrics
 
 from hurstream._wire.transport import SERVER_KEEPALIVE
 from hurstream.estimators.warm import warm_up as warm_up_estimators
-from hurstream.models.packets import warm_up as warm_up_packets
+from hurstream.models.packets.stream import warm_up as warm_up_packets
 from hurstream.models.warm import warm_up as warm_up_models
 from hurstream.service.access import Access, TokenCheck
 from hurstream.service.calls import Calls
