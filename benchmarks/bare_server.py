@@ -6,7 +6,6 @@ import time
 import grpc
 import numpy as np
 
-from hurstream._wire import packed
 from hurstream.v1 import traffic_pb2
 
 SLOT_SECONDS = 0.01
@@ -15,7 +14,7 @@ SLOT_SECONDS = 0.01
 async def subscribe(
     request: traffic_pb2.SubscribeRequest, context: grpc.aio.ServicerContext
 ) -> None:
-    chunk = packed.serialize(traffic_pb2.SubscribeResponse(), values=np.ones(request.chunk_size))
+    chunk = traffic_pb2.SubscribeResponse(values=np.ones(request.chunk_size))
     start = time.monotonic()
     for offset in range(0, request.count, request.chunk_size):
         if request.paced:
@@ -26,7 +25,9 @@ async def subscribe(
 async def main() -> None:
     server = grpc.aio.server()
     handler = grpc.unary_stream_rpc_method_handler(
-        subscribe, traffic_pb2.SubscribeRequest.FromString
+        subscribe,
+        traffic_pb2.SubscribeRequest.FromString,
+        traffic_pb2.SubscribeResponse.SerializeToString,
     )
     service = grpc.method_handlers_generic_handler(
         "hurstream.v1.TrafficService", {"Subscribe": handler}

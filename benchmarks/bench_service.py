@@ -15,7 +15,7 @@ from hurstream.v1 import traffic_pb2, traffic_pb2_grpc
 from tests.servers import Server
 
 SAMPLES, CHUNK = 2**26, 2**16
-STREAMS, PERIOD, SECONDS = 500, 0.1, 20
+STREAMS, PERIOD, SECONDS, ROUNDS = 500, 0.1, 10, 3
 FGN = {"model": "fgn", "hurst": 0.8}
 
 
@@ -57,7 +57,12 @@ async def p99_lateness_ms(address: str, streams: int, seconds: int) -> float:
 
 
 def lateness(name: str, ours: str, bare: str, streams: int) -> Figure:
-    mine, yardstick = (asyncio.run(p99_lateness_ms(at, streams, SECONDS)) for at in (ours, bare))
+    """The best of a few runs each, in turns: one stall of the machine would decide a p99."""
+    runs = [
+        [asyncio.run(p99_lateness_ms(address, streams, SECONDS)) for address in (ours, bare)]
+        for _ in range(ROUNDS)
+    ]
+    mine, yardstick = np.min(runs, axis=0).tolist()
     detail = f"{mine / yardstick:.2g} times the bare server's {yardstick:.2g} ms"
     return Figure(name, mine, "ms", at_most=max(10.0, 3 * yardstick), detail=detail)
 
@@ -65,7 +70,7 @@ def lateness(name: str, ours: str, bare: str, streams: int) -> Figure:
 def run() -> Iterator[Figure]:
     with Server() as server, server.client() as client, bare_server() as bare:
         client.create_stream("fast", FGN)
-        ours, peer = best_seconds(lambda: drain(server.address), lambda: drain(bare), rounds=5)
+        ours, peer = best_seconds(lambda: drain(server.address), lambda: drain(bare), rounds=9)
         yield speed_ratio(
             "One monitored fgn stream over the bare server", SAMPLES / ours, SAMPLES / peer, 0.5
         )

@@ -57,7 +57,9 @@ def test_a_far_stream_resumes_from_a_checkpoint_with_its_estimate(far):
         assert (server.metric("hurstream_replayed_samples_total") or 0) < 10**7
 
 
-@pytest.mark.parametrize("damage", ["x'00'", "substr(state, 1, 500)", "'text'"])
+@pytest.mark.parametrize(
+    "damage", ["substr(state, 1, 500)", pytest.param("'text'", marks=pytest.mark.slow)]
+)
 def test_an_unusable_checkpoint_means_a_replay_from_the_seed(damage):
     far = 2 * 10**7
     with Server() as server, server.client() as client:

@@ -169,8 +169,9 @@ def test_stalled_readers_hold_bounded_memory_and_block_nobody():
             return sent[-1] - sent[-2] == 30
 
         wait_for(all_stalled, 120)
-        # Each may hold what its call reserved: a generator, and three chunks of half a MiB.
-        assert process.memory_info().rss - before < 100 * 2 * 2**20
+        # Each reserves a generator and three chunks of half a MiB, and a few room to read ahead.
+        reserved = server.metric("hurstream_reserved_memory_bytes")
+        assert process.memory_info().rss - before < reserved < 300 * 2**20
 
 
 def test_bulk_readers_leave_memory_for_small_calls():

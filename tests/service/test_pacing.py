@@ -13,11 +13,11 @@ from tests.service.samples import FGN
 
 @pytest.fixture
 def clock(monkeypatch):
-    """A clock whose every sleep runs 3 ms over."""
+    """A clock whose sleeps run over: by 3 ms, with the pacer's own half millisecond."""
     clock = SimpleNamespace(now=50.0, lateness=[])
 
     async def sleep(seconds):
-        clock.now += seconds + 0.003
+        clock.now += seconds + 0.0025
 
     monkeypatch.setattr(pacing, "time", SimpleNamespace(monotonic=lambda: clock.now))
     monkeypatch.setattr(pacing, "asyncio", SimpleNamespace(sleep=sleep))
@@ -26,7 +26,9 @@ def clock(monkeypatch):
 
 def send_times(clock, chunks, period=0.1, late_seconds=0.0, reader_delay=lambda number: 0):
     async def run():
-        pacer = pacing.Pacer(True, late_seconds, SimpleNamespace(observe=clock.lateness.append))
+        pacer = pacing.Pacer(
+            True, late_seconds, pacing.Pacing(SimpleNamespace(observe=clock.lateness.append))
+        )
         times = []
         for number in range(chunks):
             await pacer.before_making(number * period)

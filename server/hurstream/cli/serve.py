@@ -24,11 +24,9 @@ def command(flags: Any) -> None:
 
     Each flag is also a variable: --http-port is HURSTREAM_HTTP_PORT.
     """
-    import asyncio
-
     from hurstream.service.logs import start_logging
     from hurstream.service.server import serve
 
     settings = Settings(**vars(flags))
     start_logging(settings.log_level)
-    asyncio.run(serve(settings))
+    serve(settings)

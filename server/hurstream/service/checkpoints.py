@@ -11,7 +11,7 @@ from hurstream.models import Stream, open_stream
 from hurstream.service.generators import Generator, Resources
 from hurstream.service.stores.base import Store
 
-_SLICES_APART = 32  # about a tenth of a second of replay
+_SLICES_APART = 8  # under a tenth of a second of replay
 _SECONDS_APART = 60.0
 _LEAST_SAMPLES_APART = 2**16
 

@@ -13,13 +13,14 @@ from hurstream.models.model import FixedLengthModel
 from hurstream.service.limits import Limits
 from hurstream.service.memory import MemoryBudget
 from hurstream.service.metrics import Instruments
+from hurstream.service.pacing import Pacing
 from hurstream.service.workers import Workers
 
 Samples = NDArray[np.float64]
 Finish = Callable[[int, Samples], Samples]
 
-_SLICE_NANOSECONDS = 5e6
-_SLICE_SAMPLES = 2**18
+_SLICE_NANOSECONDS = 1e7  # by the estimate, which is about twice the truth
+_SLICE_SAMPLES = 2**20
 _SMALL_READ = 4096
 
 
@@ -30,6 +31,7 @@ class Resources:
     limits: Limits
     memory: MemoryBudget
     workers: Workers
+    pacing: Pacing
     instruments: Instruments
 
 
@@ -101,7 +103,7 @@ class Generator:
         if count <= _SMALL_READ and count <= self.stream.buffered:
             return job()  # a copy, quicker than the hand-over to a thread
         workers = self._resources.workers
-        small = count <= min(_SMALL_READ, self.slice // 8)
+        small = count <= min(_SMALL_READ, self.slice // 16)
         return await (workers.quick if small else workers.bulk).run(job)
 
     async def _compute_block(self) -> None:

@@ -27,6 +27,10 @@ class MemoryBudget:
         self.reserved += size
         return Lease(self, size)
 
+    def is_ample(self, size: int) -> bool:
+        """Whether so little is in use that `size` bytes can go to mere speed."""
+        return self.reserved + size <= self._limit // 16
+
     def lease_chunks(self, samples: int) -> "Lease":
         """Room for a chunk as an array, as a message, and in the transport."""
         return self.lease(3 * 8 * samples)

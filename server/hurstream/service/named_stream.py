@@ -161,7 +161,9 @@ class NamedStream:
     async def _advance_head(self, offset: int) -> None:
         head, first = self._load_head(), self.series.samples
         if offset - first > 4 * self._refill:
-            first = offset - self._refill  # earlier samples would leave the window again at once
+            # Earlier samples would leave the window again at once. Starting on a multiple of the
+            # window puts the wavelets where they are on every other replica.
+            first = (offset // self._refill - 1) * self._refill
         await self._checkpoints.approach(head, first)
         if head.offset != first:
             await head.skip_to(first)

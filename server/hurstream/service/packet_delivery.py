@@ -31,7 +31,7 @@ class PacketDelivery:
         if request.HasField("duration_seconds"):
             check_range("duration_seconds", request.duration_seconds, 0, 10**12)
             self._until = request.duration_seconds
-        self._pacer = Pacer(request.paced, request.late_seconds, resources.instruments.lateness)
+        self._pacer = Pacer(request.paced, request.late_seconds, resources.pacing)
         self._packets = open_packets(
             spec, sizes=request.sizes or None, spacing=request.spacing or "even"
         )
@@ -49,6 +49,7 @@ class PacketDelivery:
         span = min(self._slice_seconds, CHUNK_SECONDS if request.paced else math.inf)
         header = traffic_pb2.GeneratePacketsResponse(spec=spec_to_message(self._spec.to_dict()))
         with (
+            self._pacer,
             memory.lease(int(footprint(self._spec)[0])),
             memory.lease_chunks(_SAMPLES_PER_PACKET * max(self._size, DEFAULT_CHUNK_SIZE // 8)),
         ):

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import grpc
+import uvloop
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 from prometheus_client import disable_created_metrics
@@ -31,6 +32,7 @@ from hurstream.service.memory import MemoryBudget
 from hurstream.service.metrics import Instruments, SeriesCollector
 from hurstream.service.monitor import Monitor
 from hurstream.service.monitor_service import MonitorService
+from hurstream.service.pacing import Pacing
 from hurstream.service.settings import Settings
 from hurstream.service.stores import open_store
 from hurstream.service.traffic_service import TrafficService
@@ -102,8 +104,8 @@ def _warm_up(models: Iterable[str] | None) -> None:
     # The compiler leaves many objects, and a full collection that visits them stalls every stream.
     gc.collect()
     gc.freeze()
-    # A thread that renders /metrics may hold the interpreter this long at a time.
-    sys.setswitchinterval(0.001)
+    # How long a worker waits for a busy event loop to yield the GIL, or the loop for /metrics.
+    sys.setswitchinterval(0.0001)
 
 
 def _every_second(stack: AsyncExitStack, chore: Callable[[], Awaitable[None]]) -> None:
@@ -142,7 +144,9 @@ async def running(settings: Settings, models: Iterable[str] | None = None) -> As
         _warm_up(models)
 
         memory = MemoryBudget(settings.max_memory_mib)
-        resources = Resources(Limits(settings), memory, workers, instruments)
+        resources = Resources(
+            Limits(settings), memory, workers, Pacing(instruments.lateness), instruments
+        )
         catalog = Catalog(store, monitor, resources, settings)
         await catalog.synchronise()
         instruments.reserved.set_function(lambda: memory.reserved)
@@ -201,8 +205,12 @@ def stop_signals() -> "asyncio.Queue[signal.Signals]":
     return received
 
 
-async def serve(settings: Settings) -> None:
+def serve(settings: Settings) -> None:
     """Serve until SIGINT, which stops at once, or SIGTERM, which drains first."""
-    async with running(settings) as server:
-        if await stop_signals().get() == signal.SIGTERM:
-            await server.drain(settings.drain_seconds)
+
+    async def until_stopped() -> None:
+        async with running(settings) as server:
+            if await stop_signals().get() == signal.SIGTERM:
+                await server.drain(settings.drain_seconds)
+
+    uvloop.run(until_stopped())  # a tenth less CPU for each paced chunk than asyncio's own loop

@@ -23,21 +23,22 @@ class Lane:
         except asyncio.CancelledError:
             # A running job cannot be stopped, and the caller's locks and memory must outlast it.
             if not submitted.cancel():
-                await _outlast(future)
+                await outlast(future)
             raise
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
 
 
-async def _outlast(future: "asyncio.Future[Result]") -> None:
+async def outlast(future: "asyncio.Future[Result]") -> None:
+    """Wait for work that nobody wants any more, even if cancelled meanwhile."""
     while not future.done():
         try:
             await asyncio.wait([future])
         except asyncio.CancelledError:
             continue
     if not future.cancelled():
-        future.exception()  # nobody wants it now, and asyncio would log it as overlooked
+        future.exception()  # or asyncio would log it as overlooked
 
 
 class Workers:
