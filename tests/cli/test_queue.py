@@ -19,6 +19,14 @@ def test_a_trace_a_spec_and_a_model_beside_poisson(cli, tmp_path):
     assert trace["points"][1]["mean_queue"]["value"] > poisson["points"][1]["mean_queue"]["value"]
 
 
+def test_a_model_by_name_takes_the_scale_of_a_trace(cli, tmp_path):
+    np.save(tmp_path / "trace.npy", open_stream(SPEC | {"mean": 5, "std": 1}).read(4096))
+    flags = "--unit", "requests", "--slot", "1s", "--count", 4096, "--load", 0.9, "--json"
+    done = cli("queue", "trace.npy", "onoff", *flags, cwd=tmp_path)
+    assert json.loads(done.stdout)["results"][1]["unit"] == "requests"
+    assert "first source" not in done.stderr
+
+
 @pytest.mark.slow
 def test_events_table_and_plot(cli, tmp_path):
     flags = "--events", "--load", 0.8, "--target-loss", 1e-6, "--count", 5000

@@ -67,6 +67,7 @@ def test_models(cli, server):
         (["streams", "create", "x", "fft"], "--count"),
         (["streams", "create", "x", "--spec", "absent.json"], "absent.json: No such file"),
         (["streams", "update", "x"], "--rate or --mean"),
+        (["watch", "--server", "127.0.0.1"], "HOST:PORT"),
         (["watch", "--interval", "soon"], "--interval"),
     ],
 )

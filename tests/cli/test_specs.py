@@ -67,3 +67,4 @@ def test_flags_override_a_file_and_a_new_rate_keeps_the_burstiness(tmp_path):
     spec, count = SpecOptions(spec=path, **flags).resolve()
     assert (spec.hurst, spec.mean, spec.std, spec.marginal) == (0.6, 100, 50, "gamma")
     assert spec.length == count == 7
+    assert SpecOptions(spec=path, rate="8kbit", slot="1s", settings=["std=3"]).keys()["std"] == 3

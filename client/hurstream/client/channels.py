@@ -52,7 +52,8 @@ def target_and_options(address: str | Sequence[str], policy: str) -> tuple[str, 
     addresses = [
         part.strip() for part in (address.split(",") if isinstance(address, str) else address)
     ]
-    if not addresses or not all(addresses) or addresses[0].startswith(("http://", "https://")):
+    portless = any(":" not in part for part in addresses)
+    if not addresses or portless or addresses[0].startswith(("http://", "https://")):
         raise InvalidArgumentError(f"the address must be HOST:PORT, not {address!r}", "address")
     config = json.dumps({"loadBalancingConfig": [{policy: {}}]})
     options: Options = [*_OPTIONS, ("grpc.service_config", config)]

@@ -201,7 +201,8 @@ def _about_likeness(
     ):
         yield f"{name} has slots of another length than the first source's (--slot)"
     elif not 1 / _SAME_MEAN < mean / lead_mean < _SAME_MEAN:
-        yield f"{name} has {mean / lead_mean:.2g} times the first source's mean, but its buffer"
+        ratio = mean / lead_mean
+        yield f"{name} has {ratio:.2g} times the first source's mean, yet the same buffer"
 
 
 def _check(

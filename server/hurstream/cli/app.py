@@ -91,7 +91,7 @@ def main() -> None:
     except typer.Exit as stop:
         sys.exit(stop.exit_code)
     except typer.TyperException as error:
-        _fail(error.format_message(), error.exit_code)
+        _fail(f"{error.format_message()} (see --help)", error.exit_code)
     except Terminated as stop:
         sys.exit(128 + stop.args[0])
     except KeyboardInterrupt:

@@ -78,9 +78,9 @@ def command(
     flags = SpecOptions(hurst=hurst, seed=seed, rate=rate, settings=settings)
     names = [reports.short_name(source) for source in sources]
     names = names if len(set(names)) == len(names) else list(map(printable, sources))
-    opened = {
-        name: _open(source, flags, reading) for name, source in zip(names, sources, strict=True)
-    }
+    opened: dict[str, Source] = {}
+    for name, source in zip(names, sources, strict=True):
+        opened[name] = _open(source, flags, reading, opened.get(names[0]))
     specs = [source for source in opened.values() if isinstance(source, dict)]
     if not specs and (hurst, rate, settings or None) != (None, None, None):
         raise ValueError("--hurst, --rate and --set change specs and models, not traces")
@@ -106,19 +106,29 @@ def command(
         reports.save_plot(plot_queues(results), plot)
 
 
-def _open(source: str, flags: SpecOptions, reading: TraceOptions) -> "Source":
+def _open(
+    source: str, flags: SpecOptions, reading: TraceOptions, first: "Source | None"
+) -> "Source":
     from hurstream.models import list_models
+    from hurstream.traces import Trace
 
     models = {model.name: model.kind for model in list_models()}
     if source in models and not Path(source).is_file():
         # A model by name has no scale of its own that is traffic, nor a length.
         defaults = ["length=65536"] if models[source] == "fixed-length" else []
+        rate, scaled = flags.rate, flags.rate is not None or _sets_scale(flags)
+        if not scaled and isinstance(first, Trace):
+            like = {
+                "mean": first.values.mean(),
+                "unit": first.unit,
+                "slot_seconds": first.slot_seconds,
+            }
+            defaults += [f"{key}={value}" for key, value in like.items() if value is not None]
+        elif not scaled:
+            rate = "10Mbit"
+        settings = [*defaults, *(flags.settings or ())]
         return dataclasses.replace(
-            flags,
-            model=source,
-            slot=reading.slot,
-            settings=[*defaults, *(flags.settings or ())],
-            rate=flags.rate or (None if _sets_scale(flags) else "10Mbit"),
+            flags, model=source, slot=reading.slot, settings=settings, rate=rate
         ).keys()
     if source != "-" and not Path(source).exists():
         raise ValueError(

@@ -121,13 +121,16 @@ class SpecOptions:
         if self.slot is not None:
             flags["slot_seconds"] = parse_seconds(self.slot, "--slot")
         keys |= {key: value for key, value in flags.items() if value is not None}
-        keys |= dict(map(_setting, self.settings or ()))
+        settings = dict(map(_setting, self.settings or ()))
+        keys |= settings
         slot_key = {key: keys[key] for key in ("slot_seconds",) if key in keys}
         slot_seconds = parse_spec({"model": "fgn", **slot_key}).slot_seconds
         if self.rate is not None:
             rate = parse_rate(self.rate)
+            if "mean" in settings:
+                raise ValueError("give --rate or --set mean=..., not both")
             _set_mean(keys, rate.per_second * slot_seconds)
-            keys["unit"] = rate.unit
+            keys |= {"unit": rate.unit} | {key: settings[key] for key in settings.keys() & {"std"}}
         count = self.sample_count(slot_seconds)
         fixed_length = [model.name for model in list_models() if model.kind == "fixed-length"]
         if count is not None and (keys["model"] in fixed_length or "length" in keys):

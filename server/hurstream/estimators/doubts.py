@@ -14,13 +14,14 @@ _HEAVY_WIDENING = 5.0
 _HARMLESS_GAP = 0.02
 
 
-def about_fit(line: Line) -> Iterator[str]:
+def about_fit(line: Line, live: bool = False) -> Iterator[str]:
+    """A `live` estimate has no flags to choose its octaves with."""
     if line.quality is not None and line.quality < _POOR_QUALITY:
         first, last = line.octaves
         quality = f"= {line.quality:.1g}" if line.quality >= 1e-9 else "< 1e-09"
         yield (
-            f"poor fit (Q {quality}): no single H describes octaves {first} to {last}; "
-            "look at the logscale diagram (--plot) and choose a range (--octaves)"
+            f"poor fit (Q {quality}): no single H describes octaves {first} to {last}; look at "
+            f"the logscale diagram{'' if live else ' (--plot) and choose a range (--octaves)'}"
         )
 
 

@@ -63,7 +63,7 @@ class OnlineWavelet:
         diagram = diagram_of(self._pyramid.energies(), mean * mean + variance)
         if count < MIN_SAMPLES or len(diagram.counts) < MIN_OCTAVES:
             return None
-        return wavelet_estimate(diagram, (None, None), (count, mean, variance))
+        return wavelet_estimate(diagram, (None, None), (count, mean, variance), live=True)
 
 
 def diagram_of_series(series: Floats) -> Diagram:
@@ -77,9 +77,11 @@ def diagram_of_series(series: Floats) -> Diagram:
     return diagram_of(pyramid.energies(), mean_square)
 
 
-def wavelet_estimate(diagram: Diagram, octaves: Octaves, summary: Summary) -> Estimate:
+def wavelet_estimate(
+    diagram: Diagram, octaves: Octaves, summary: Summary, live: bool = False
+) -> Estimate:
     line = fit_line(diagram, octaves)
-    warnings = (*about_fit(line), *about_value(line), *about_bursts(diagram))
+    warnings = (*about_fit(line, live), *about_value(line), *about_bursts(diagram))
     return line.estimate("wavelet", summary, warnings, line.quality, points_of(diagram, line))
 
 

@@ -12,7 +12,7 @@ MEMORY_STORE = "memory"
 MAX_NAME_LENGTH = 1024
 
 
-def _setting(default: object, help: str, metavar: str | None = None, **bounds: float) -> Any:
+def _setting(default: object, help: str, metavar: str | None = None, **bounds: float | None) -> Any:
     return field(default=default, metadata={"help": help, "metavar": metavar, **bounds})
 
 
@@ -20,7 +20,7 @@ def _port(default: int | None, help: str) -> Any:
     return _setting(default, help, "PORT", min=0, max=65535)
 
 
-def _limit(default: int, help: str, most: int = 2**50) -> Any:
+def _limit(default: int, help: str, most: int | None = None) -> Any:
     return _setting(default, help, "N", min=1, max=most)
 
 
@@ -35,9 +35,7 @@ class Settings:
         "A SQLite file, redis://HOST, or memory; by default in the user's state directory.",
         "WHERE",
     )
-    window: int = _setting(
-        2**16, "Samples that an estimate covers; 0 for all history.", "N", min=0, max=2**40
-    )
+    window: int = _setting(2**16, "Samples that an estimate covers; 0 for all history.", "N", min=0)
 
     tls_cert: Path | None = _setting(None, "The server's certificate chain.", "PEM")
     tls_key: Path | None = _setting(None, "The server's private key.", "PEM")
