@@ -14,7 +14,7 @@ from benchmarks.harness import Figure, best_seconds, speed_ratio
 from hurstream.v1 import traffic_pb2, traffic_pb2_grpc
 from tests.servers import Server
 
-SAMPLES, CHUNK = 2**26, 2**16
+SAMPLES, CHUNK = 2**27, 2**16
 STREAMS, PERIOD, SECONDS, ROUNDS = 500, 0.1, 10, 3
 FGN = {"model": "fgn", "hurst": 0.8}
 
