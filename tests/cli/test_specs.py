@@ -44,7 +44,12 @@ def test_spec_files_in_any_unicode_encoding(tmp_path, text, encoding):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [('{"hurst": 0.7,}', "line 1"), ('{"seed": 1, "seed": 2}', "twice"), ("[1]", "one object")],
+    [
+        ('{"hurst": 0.7,}', "line 1"),
+        ('{"seed": 1, "seed": 2}', "twice"),
+        ("[1]", "one object"),
+        ("\n", "it is empty"),
+    ],
 )
 def test_a_bad_spec_file_names_the_cause(tmp_path, text, cause):
     (tmp_path / "spec.json").write_text(text)

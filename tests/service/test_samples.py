@@ -1,5 +1,6 @@
 """A stream is a pure function of its spec, whichever way it is read."""
 
+import asyncio
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hurstream.client import EndOfStreamError
+from hurstream.client import AsyncClient, EndOfStreamError
 from hurstream.models import list_models
 from hurstream.models.packets import open_packets
 from tests.service.samples import FGN, assert_identical, joined, local
@@ -169,3 +170,28 @@ def test_packets_end_at_their_duration_even_in_silence(client):
     sent = sum(chunk.sizes.sum() for chunk in chunks)
     assert sent == pytest.approx(local(spec, 350).sum(), abs=1514)
     assert [chunk.end_seconds for chunk in chunks] == pytest.approx([0.1, 0.2, 0.3, 0.35])
+
+
+def test_a_long_fast_read_is_computed_ahead_without_changing_a_bit(client, name):
+    count, size = 3_000_001, 50_003
+    client.create_stream(name, FGN)
+    for feed in (client.generate(FGN, count, 0, size), client.subscribe(name, 0, count, size)):
+        chunks = list(feed)
+        assert {len(chunk.values) for chunk in chunks[:-1]} == {size}
+        assert_identical(joined(chunks), local(FGN, count))
+    assert client.get_stream(name).cursor == client.get_estimate(name).samples == count
+
+
+def test_a_crowd_of_paced_subscribers_gets_the_same_chunks(server, client, name):
+    async def follow(twin):
+        return [chunk async for chunk in twin.subscribe(name, 0, 1950, paced=True)]
+
+    async def crowd():
+        async with AsyncClient(server.address) as twin:
+            return await asyncio.gather(*(follow(twin) for _ in range(160)))
+
+    client.create_stream(name, TRAFFIC)
+    expected = local(TRAFFIC, 1950)
+    for chunks in asyncio.run(crowd()):
+        assert [len(chunk.values) for chunk in chunks] == [100] * 19 + [50]
+        assert_identical(joined(chunks), expected)

@@ -23,6 +23,8 @@ def read_spec_file(path: str) -> dict[str, Any]:
     data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
     try:
         text = data.decode(json.detect_encoding(data))
+        if not text.strip():  # valid TOML, but far more likely a failed export
+            raise ValueError("it is empty")
         is_json = text.lstrip().startswith(("{", "[")) or path.lower().endswith(".json")
         keys = json.loads(text, object_pairs_hook=_each_once) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
