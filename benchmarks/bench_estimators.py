@@ -1,12 +1,11 @@
 """The estimators' speed beside PyWavelets and whittlehurst, and their growth with the length."""
 
-import tracemalloc
 from collections.abc import Callable, Iterator
 
 import numpy as np
 import pywt
 
-from benchmarks.harness import Figure, best_seconds, speed_ratio
+from benchmarks.harness import Figure, best_seconds, peak_bytes, speed_ratio
 from hurstream.estimators import OnlineWavelet, estimate
 from hurstream.models import open_stream
 
@@ -27,14 +26,6 @@ def _whittle(values: np.ndarray) -> object:
     return estimate(values, "whittle")
 
 
-def _peak_bytes(job: Callable[[np.ndarray], object], values: np.ndarray) -> int:
-    tracemalloc.start()
-    job(values)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
 def _growth(
     name: str, job: Callable[[np.ndarray], object], long: np.ndarray, memory: float
 ) -> Iterator[Figure]:
@@ -43,7 +34,7 @@ def _growth(
     yield Figure(
         f"{name}: time at ten times the length", ten / one, at_most=TENFOLD_TIME, detail=detail
     )
-    one, ten = _peak_bytes(job, long[:COUNT]), _peak_bytes(job, long)
+    one, ten = peak_bytes(lambda: job(long[:COUNT])), peak_bytes(lambda: job(long))
     detail = f"{ten / 1e6:.3g} MB against {one / 1e6:.3g} MB"
     yield Figure(
         f"{name}: memory at ten times the length", ten / one, at_most=memory, detail=detail

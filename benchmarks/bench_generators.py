@@ -1,7 +1,6 @@
 """Every generator's speed beside its peers, on two threads, and at ten times the length."""
 
 import itertools
-import tracemalloc
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -9,7 +8,7 @@ from functools import partial
 import numpy as np
 from stochastic.processes.noise import FractionalGaussianNoise
 
-from benchmarks.harness import Figure, best_seconds, speed_ratio
+from benchmarks.harness import Figure, best_seconds, peak_bytes, speed_ratio
 from hurstream.models import list_models, open_stream
 
 LENGTH, HURST = 2**20, 0.8
@@ -76,15 +75,6 @@ def two_threads() -> Figure:
     return speed_ratio(
         "two fgn streams on two threads over one", 32 * LENGTH / two, 16 * LENGTH / one, 1.6
     )
-
-
-def peak_bytes(job: Callable[[], object]) -> int:
-    tracemalloc.start()
-    try:
-        job()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 def repeat(job: Callable[[], object], times: int) -> None:

@@ -1,7 +1,8 @@
-"""What every benchmark shares: timing, and the figure that it reports."""
+"""What every benchmark shares: timing, peak memory, and the figure that it reports."""
 
 import math
 import time
+import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -38,6 +39,15 @@ def best_seconds(*jobs: Callable[[], object], rounds: int = 15) -> list[float]:
             job()
             best[index] = min(best[index], time.perf_counter() - start)
     return best
+
+
+def peak_bytes(job: Callable[[], object]) -> int:
+    tracemalloc.start()
+    try:
+        job()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def speed_ratio(name: str, ours: float, peer: float, at_least: float) -> Figure:

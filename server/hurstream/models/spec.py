@@ -10,6 +10,7 @@ from hurstream.models.keys import Key
 
 SPEC_VERSION = 1
 MAX_OFFSET = 2**63 - 1
+MAX_MEAN_CHANGES = 10_000
 MAX_MEAN = 1e15
 MIN_MEAN = 1e-9  # of traffic; a normal marginal may have any mean
 
@@ -77,7 +78,7 @@ class Spec(BaseModel):
     ] = None
     classic: Annotated[bool, Key("Follow the published recipe, bias included.")] = False
     mean_changes: Annotated[
-        tuple[MeanChange, ...], Key("New means, each from its offset on.", most=10_000)
+        tuple[MeanChange, ...], Key("New means, each from its offset on.", most=MAX_MEAN_CHANGES)
     ] = ()
 
     @property

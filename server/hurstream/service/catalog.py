@@ -7,6 +7,7 @@ import time
 import uuid
 
 from hurstream.models import Spec, SpecError, parse_spec
+from hurstream.models.spec import MAX_MEAN_CHANGES
 from hurstream.service.errors import Invalid, NameTaken, NotFound, StoreUnavailable, no_stream
 from hurstream.service.generators import Resources, Samples
 from hurstream.service.monitor import Monitor
@@ -14,7 +15,6 @@ from hurstream.service.named_stream import NamedStream
 from hurstream.service.settings import Settings
 from hurstream.service.stores.base import Record, Store
 
-_MEAN_CHANGES = 10_000  # what a spec may hold
 # Sooner than this, two streams that do not fit together would evict each other at every chunk.
 _RECLAIM_AFTER_SECONDS = 0.5
 
@@ -93,7 +93,7 @@ class Catalog:
             parse_spec(created | {"mean_changes": [{"offset": 0, "mean": mean}]})
         except SpecError as error:
             raise Invalid("mean", str(error)) from None
-        room = _MEAN_CHANGES - len(created.get("mean_changes", ()))
+        room = MAX_MEAN_CHANGES - len(created.get("mean_changes", ()))
         await self._store.change_mean(stream.id, mean, room)
         log.info("stream updated", extra={"stream": name, "mean": mean})
         return await self.get(name)
