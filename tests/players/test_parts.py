@@ -9,8 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hurstream.players.arrears import Arrears
 from hurstream.players.buckets import BucketPlanner
 from hurstream.players.pacing import PlayError, read_ahead
+from hurstream.players.qdisc import Counters
 from hurstream.players.tally import Tally
 from hurstream.players.tc import TcPlayer
 from tests.servers import wait_for
@@ -33,10 +35,28 @@ def test_buckets_let_the_samples_through_in_full_frames(samples, slot):
         assert abs(owed) <= FRAME + 1e-3
 
 
+@pytest.mark.parametrize(
+    ("queued_before", "carried", "queued_after", "slots"),
+    [
+        (9000, 200, 8800, [0, 1500, 1300, 1000]),
+        (9000, 1700, 7300, [0, 500, 800, 1000]),
+        (999, 200, 8800, [0, 1000, 1000, 1000]),
+        (1000, 200, 100, [0, 1100, 1000, 1000]),
+    ],
+    ids=["too-little", "too-much", "perhaps-idle", "the-queue-has-gone"],
+)
+def test_arrears_are_repaid_gradually_and_never_in_silence(
+    queued_before, carried, queued_after, slots
+):
+    arrears = Arrears()
+    arrears.record(1000, Counters(50, queued_before), Counters(50 + carried, queued_after))
+    assert [arrears.repay(sample) for sample in (0, 1000, 1000, 1000)] == slots
+
+
 @pytest.mark.parametrize("sample", [-1.0, math.nan, math.inf])
 def test_a_sample_that_is_no_capacity_is_refused(sample):
     with pytest.raises(PlayError, match="cannot carry"):
-        BucketPlanner(0.01, FRAME).next(sample)
+        BucketPlanner(0.01, FRAME).next(Arrears().repay(sample))
 
 
 @pytest.mark.parametrize("name", ["", "a b", "a\nqdisc", "a#b", 'a"', "a/b", "x" * 16, "é"])

@@ -5,6 +5,7 @@ import re
 import signal
 import socket
 import subprocess
+import time
 from contextlib import contextmanager
 
 import numpy as np
@@ -36,31 +37,51 @@ def playing(namespace, *flags):
         yield player
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("mean", [60_000, 1000], ids=["10Mbit", "under-a-frame-a-slot"])
-def test_a_backlog_drains_at_the_streams_rate_and_waits_through_silence(link, tmp_path, mean):
+def drain_a_backlog(link, folder, means, meanwhile=lambda player: None):
+    """Play 6 s of these means over a full queue. Returns the allowance, receiver and report."""
     near, far = link
-    means = {0: 0, 30: mean, 45: 0, 60: mean, 75: 0}
-    spec = {"mean": mean, "slot_seconds": 0.05, "length": 80, "seed": 1}
+    spec = {"mean": max(means.values()), "slot_seconds": 0.05, "length": 120, "seed": 1}
     spec["mean_changes"] = [{"offset": offset, "mean": new} for offset, new in means.items()]
-    (tmp_path / "spec.json").write_text(json.dumps(spec))
-    allowed = open_stream(spec).read(80).sum()
+    (folder / "spec.json").write_text(json.dumps(spec))
+    allowed = open_stream(spec).read(120).sum()
     with (
         Receiver(far.udp_socket(), (FAR, 9)) as receiver,
         near.udp_socket() as sender,
-        playing(near, "--spec", tmp_path / "spec.json", "--buffer", "60s") as player,
+        playing(near, "--spec", folder / "spec.json", "--buffer", "60s") as player,
     ):
         # Everything is queued during the first silence, so no later packet wakes the qdisc.
         sender.setsockopt(socket.SOL_SOCKET, SO_SNDBUFFORCE, 1 << 26)
         for _ in range(int(1.5 * allowed / 1514)):
             sender.sendto(bytes(1472), (FAR, 9))
+        meanwhile(player)
         report = player.communicate(timeout=60)[0]
-    # One frame passes before the first slot. The rest of the tolerance is for late changes.
-    assert receiver.sizes.sum() == pytest.approx(allowed, abs=0.1 * allowed + 2 * 1514)
+    # One frame passes before the first slot. The rest of the tolerance is for a stall of the
+    # machine so near the end that it cannot be made up.
+    assert receiver.sizes.sum() == pytest.approx(allowed, abs=0.1 * allowed + 2 * 1514), report
+    return allowed, receiver, report
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mean", [60_000, 1000], ids=["10Mbit", "under-a-frame-a-slot"])
+def test_a_backlog_drains_at_the_streams_rate_and_waits_through_silence(link, tmp_path, mean):
+    means = {0: 0, 30: mean, 45: 0, 65: mean, 115: 0}
+    allowed, receiver, report = drain_a_backlog(link, tmp_path, means)
     assert np.diff(receiver.times[1:]).max() > 0.4
-    reported = dict(re.findall(r"(\w+) .* (\d+) bytes in 4.00 s", report))
+    reported = dict(re.findall(r"(\w+) .* (\d+) bytes in 6.00 s", report))
     assert int(reported["allowed"]) == round(allowed)
     assert int(reported["carried"]) == pytest.approx(receiver.sizes.sum(), abs=2 * 1514)
+
+
+@pytest.mark.slow
+def test_capacity_lost_while_the_player_was_stalled_is_made_up(link, tmp_path):
+    def stall(player):  # for the first second or so in which the link should be open
+        time.sleep(0.5)
+        player.send_signal(signal.SIGSTOP)
+        time.sleep(2)
+        player.send_signal(signal.SIGCONT)
+
+    *_, report = drain_a_backlog(link, tmp_path, {0: 0, 30: 60_000}, stall)
+    assert float(re.search(r"max ([\d.]+) ms", report)[1]) > 1000
 
 
 @pytest.mark.slow

@@ -37,6 +37,7 @@ class BucketPlanner:
         burst = frame + frame // 8
         self.closed = Bucket(math.ceil(burst / MAX_FILL_SECONDS), burst)
         self._current = self.closed
+        self.allowance = 0  # bytes, in the slot that was planned last
 
     def next(self, sample: float) -> Bucket | None:
         """The change to make at the start of the next slot, if any."""
@@ -48,9 +49,11 @@ class BucketPlanner:
         self._credit += sample
         frames = math.floor(self._credit / self._frame)
         if frames < 1 and self._current == self.closed:
+            self.allowance = 0
             return None
         allowance = max(frames, 1) * self._frame  # closing the link refills the bucket too
         self._credit -= allowance
+        self.allowance = allowance
         if frames <= 1:
             self._current = self.closed
         else:

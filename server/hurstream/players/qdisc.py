@@ -21,9 +21,11 @@ ETHERNET_HEADER_BYTES = 14
 _SIOCGIFMTU = 0x8921
 _EXPERIMENTAL_ETHERTYPE = 0x88B5  # IEEE 802's, for local use
 _ROOT_COUNTERS = re.compile(
-    r"qdisc \S+ (?P<handle>\S+) root .*Sent (?P<sent>\d+) bytes.*backlog \S+ (?P<queued>\d+)p",
+    r"qdisc \S+ (?P<handle>\S+) root .*Sent (?P<sent>\d+) bytes"
+    r".*backlog (?P<queued>[\d.]+)(?P<unit>[KMG]?)b ",
     re.DOTALL,
 )
+_UNIT_BYTES = {"": 1, "K": 2**10, "M": 2**20, "G": 2**30}
 
 # The shell outlives us and removes the qdisc once its input closes, so the interface is restored
 # however we end, kill -9 included. $0 is tc, $1 the interface, and the rest the `add` command.
@@ -38,7 +40,7 @@ interface=$1; shift
 
 class Counters(NamedTuple):
     sent_bytes: int
-    queued_packets: int
+    queued_bytes: int
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,8 @@ class Qdisc:
             if found := _ROOT_COUNTERS.match(entry):
                 if found["handle"] != HANDLE:
                     raise PlayError(f"something else has replaced the qdisc of {interface}")
-                return Counters(int(found["sent"]), int(found["queued"]))
+                queued = float(found["queued"]) * _UNIT_BYTES[found["unit"]]
+                return Counters(int(found["sent"]), round(queued))
         reason = next(filter(None, complaints), "it ended")
         hint = "; run as root" if "not permitted" in reason else ""
         raise PlayError(f"tc cannot shape {interface}: {reason}{hint}")

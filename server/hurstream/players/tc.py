@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from hurstream.players.arrears import Arrears
 from hurstream.players.buckets import MAX_BYTES, BucketPlanner
 from hurstream.players.pacing import PlayError, read_ahead, wait_until
 from hurstream.players.qdisc import Commands, Qdisc, attach, longest_frame
@@ -32,7 +33,7 @@ class TcPlayer:
         self._commands = Commands(interface, self._frame, round(limit))
 
     def dry_run(self, samples: Samples) -> Iterator[str]:
-        """The lines that `play` gives to `tc -batch`, with the time of each as a comment."""
+        """The lines that a punctual `play` gives to `tc -batch`, each with its time."""
         planner = BucketPlanner(self._slot_seconds, self._frame)
         yield self._commands.set("add", planner.closed)
         slots = 0
@@ -58,19 +59,21 @@ class TcPlayer:
     def _follow(self, qdisc: Qdisc, planner: BucketPlanner, samples: Samples, tally: Tally) -> None:
         slot, rate = self._slot_seconds, planner.closed.rate
         before = qdisc.update(None)
+        arrears, previous = Arrears(), None
         start = tally.start()
-        previous = None
         # A slot's counters come with the next slot's change. The final None fetches the last.
         for index, sample in enumerate(itertools.chain(_one_by_one(samples), [None])):
-            bucket = None if sample is None else planner.next(sample)
+            allowance = planner.allowance  # of the slot that is running
+            bucket = None if sample is None else planner.next(arrears.repay(sample))
             wait_until(start + index * slot)
             counters = qdisc.update(bucket)
             if bucket:
-                if counters.queued_packets and self._frame / rate > WAKE_SHARE * slot:
+                if counters.queued_bytes and self._frame / rate > WAKE_SHARE * slot:
                     qdisc.wake()
                 rate = bucket.rate
             tally.add_lateness(time.monotonic() - start - index * slot)
             if previous is not None:
+                arrears.record(allowance, before, counters)
                 carried = counters.sent_bytes - before.sent_bytes
                 tally.add_plan(previous, index * slot)
                 tally.add_bytes(np.array([(index - 0.5) * slot]), [carried], index * slot)
