@@ -4,6 +4,7 @@ import pytest
 
 from hurstream.cli.quantities import parse_count, parse_rate, parse_seconds
 from hurstream.cli.specs import SpecOptions, read_spec_file, write_spec_file
+from hurstream.cli.traffic import Traffic
 from hurstream.models import parse_spec
 
 
@@ -69,7 +70,8 @@ def test_flags_override_a_file_and_a_new_rate_keeps_the_burstiness(tmp_path):
     path = str(tmp_path / "spec.json")
     write_spec_file(path, {"model": "fft", "length": 9, "mean": 10, "std": 5, "hurst": 0.6})
     flags = {"rate": "8kbit", "slot": "100ms", "duration": "0.7s", "settings": ["marginal=gamma"]}
-    spec, count = SpecOptions(spec=path, **flags).resolve()
+    traffic = Traffic.from_options(SpecOptions(spec=path, **flags))
+    spec, count = traffic.spec, traffic.slots
     assert (spec.hurst, spec.mean, spec.std, spec.marginal) == (0.6, 100, 50, "gamma")
     assert spec.length == count == 7
     assert SpecOptions(spec=path, rate="8kbit", slot="1s", settings=["std=3"]).keys()["std"] == 3

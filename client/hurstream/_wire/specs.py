@@ -97,7 +97,8 @@ def spec_to_message(spec: Mapping[str, Any]) -> spec_pb2.Spec:
     return message
 
 
-def _flatten(message: Message, strict: bool) -> dict[str, Any]:
+def spec_to_dict(message: Message, *, strict: bool = False) -> dict[str, Any]:
+    """The flat spec. `strict` refuses a newer sender's fields, which would change the samples."""
     if strict and len(UnknownFieldSet(message)):
         raise FieldError("spec", "the spec has a field that this server does not know")
     # A plain number that is 0 does not travel, and so is not listed below.
@@ -107,12 +108,8 @@ def _flatten(message: Message, strict: bool) -> dict[str, Any]:
         if field.message_type is None:
             keys[field.name] = list(value) if field.is_repeated else value
         elif field.is_repeated:
-            keys[field.name] = [_flatten(item, strict) for item in value]
+            keys[field.name] = [spec_to_dict(item, strict=strict) for item in value]
         else:
-            keys = {"model": field.name.replace("_", "-")} | keys | _flatten(value, strict)
+            own = spec_to_dict(value, strict=strict)
+            keys = {"model": field.name.replace("_", "-")} | keys | own
     return keys
-
-
-def spec_to_dict(message: spec_pb2.Spec, *, strict: bool = False) -> dict[str, Any]:
-    """The flat spec. `strict` refuses a newer sender's fields, which would change the samples."""
-    return _flatten(message, strict)

@@ -4,9 +4,12 @@ FIELD_TRAILER = "hurstream-field"
 
 _PING_MS = 10_000
 
+CLIENT_KEEPALIVE = (
+    ("grpc.keepalive_time_ms", _PING_MS),
+    ("grpc.keepalive_timeout_ms", 2 * _PING_MS),
+    ("grpc.http2.max_pings_without_data", 0),
+)
 # A server hangs up on a client that pings more often than it allows, so it allows twice the rate.
-_KEEPALIVE = (("grpc.keepalive_time_ms", _PING_MS), ("grpc.keepalive_timeout_ms", 2 * _PING_MS))
-CLIENT_KEEPALIVE = (*_KEEPALIVE, ("grpc.http2.max_pings_without_data", 0))
 SERVER_KEEPALIVE = (
     *CLIENT_KEEPALIVE,
     ("grpc.keepalive_permit_without_calls", 1),

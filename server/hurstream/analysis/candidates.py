@@ -8,14 +8,13 @@ from scipy import special
 from hurstream.estimators import Scaling
 from hurstream.estimators.result import Floats
 from hurstream.models import SpecError
-from hurstream.models.cascade import Cascade
+from hurstream.models.cascade import MAX_SHAPE, MIN_SHAPE, Cascade
 from hurstream.models.registry import parse_model
 
 Keys = dict[str, Any]
 
 _QUANTILES = 1025
 _FGN_HURSTS, _CASCADE_HURSTS = (0.01, 0.99), (0.51, 0.99)
-_SHAPES = (1e-6, 1e12)
 _FEW_PAIRS = 8
 _LEVELS = 32  # enough for the longest cascade
 
@@ -80,5 +79,5 @@ def level_cascade(traffic: Floats, hurst: float) -> Keys:
     decay = 2 ** (2 * min(hurst, _CASCADE_HURSTS[1]) - 2)
     last = np.mean(ratios[-3:] * decay ** np.arange(2, -1, -1))
     ratios += list(last * decay ** np.arange(1, _LEVELS - len(ratios) + 1))
-    shapes = np.clip((1 / np.maximum(ratios, 1e-300) - 1) / 2, *_SHAPES)
+    shapes = np.clip((1 / np.maximum(ratios, 1e-300) - 1) / 2, MIN_SHAPE, MAX_SHAPE)
     return {"model": "cascade", "level_shapes": [rounded(shape, 4) for shape in shapes[::-1]]}

@@ -18,7 +18,8 @@ from hurstream.estimators.result import Floats, Octaves
 from hurstream.estimators.samples import prepare
 from hurstream.estimators.wavelet import diagram_of_series
 from hurstream.estimators.wtmm import MIN_TAU_SAMPLES
-from hurstream.models import Spec, list_models, open_stream, parse_spec
+from hurstream.models import Spec, open_stream, parse_spec
+from hurstream.models.model import MAX_LENGTH
 
 LOADS = (0.5, 0.7, 0.9)
 
@@ -127,7 +128,7 @@ class _Bench:
             keys = candidates.level_cascade(self._traffic, self._hurst)
         else:
             keys = candidates.beta_cascade(self._hurst, estimate_tau(self._traffic[: 2**20]))
-        return self._measure(name, keys | {"length": min(len(self._traffic), _longest_cascade())})
+        return self._measure(name, keys | {"length": min(len(self._traffic), MAX_LENGTH)})
 
     def _fgn(self) -> Candidate:
         """A skewed marginal lowers the H that is measured, so ask for that much more."""
@@ -166,12 +167,6 @@ class _Bench:
             return [fit_line(diagram, self._octaves).hurst]
         except EstimateError:  # this run does not reach the octaves asked for
             return []
-
-
-def _longest_cascade() -> int:
-    (cascade,) = (model for model in list_models() if model.name == "cascade")
-    (length,) = (key for key in cascade.parameters if key.name == "length")
-    return int(length.maximum or 0)
 
 
 def _about_likeness(best: Candidate, trace: Profile, margin: float) -> Iterator[str]:

@@ -6,14 +6,11 @@ import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from hurstream.cli.quantities import parse_count, parse_rate, parse_seconds
-
-if TYPE_CHECKING:
-    from hurstream.models import Spec
 
 
 def read_spec_file(path: str) -> dict[str, Any]:
@@ -140,14 +137,6 @@ class SpecOptions:
         elif keys["model"] in fixed_length and "length" not in keys:
             raise ValueError(f"{keys['model']} has a fixed length: give --count or --duration")
         return keys
-
-    def resolve(self) -> tuple["Spec", int | None]:
-        """The validated spec, and how many samples are wanted (None for no end)."""
-        from hurstream.models import parse_spec
-
-        spec = parse_spec(self.keys())
-        count = self.sample_count(spec.slot_seconds)
-        return spec, spec.length if count is None else count
 
 
 def _set_mean(keys: dict[str, Any], mean: float) -> None:

@@ -77,9 +77,7 @@ def _moment(text: str | None, flag: str) -> float | None:
     return -parse_seconds(text[1:], flag) if text.startswith("-") else parse_seconds(text, flag)
 
 
-def load_trace(
-    path: str, options: TraceOptions, *, keep_packets: bool = False, show_warnings: bool = True
-) -> "Trace":
+def load_trace(path: str, options: TraceOptions, *, keep_packets: bool = False) -> "Trace":
     """Read a trace with a progress bar, and say on standard error what was read."""
     from hurstream.traces.read import input_name, read_trace
 
@@ -103,5 +101,5 @@ def load_trace(
             progress=report,
         )
     note(f"read {trace.description}")
-    warn(trace.warnings if show_warnings else ())
+    warn(trace.warnings)
     return trace

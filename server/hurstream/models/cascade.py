@@ -17,13 +17,13 @@ from hurstream.models.model import FixedLengthModel, Recipe, hurst_key
 from hurstream.models.rng import Rng, uniform
 from hurstream.models.variates import beta
 
-_MIN_SHAPE, _MAX_SHAPE = 1e-6, 1e12
+MIN_SHAPE, MAX_SHAPE = 1e-6, 1e12
 _EXPLICIT = ("shape_a", "shape_b", "weight", "level_shapes")
 
 
 def _shape_key(name: str, other: str) -> Key:
     description = f"{name} in the weights' law Beta(a, b). By default {other}, or else set by H."
-    return Key(description, _MIN_SHAPE, _MAX_SHAPE, unless=("weight", "level_shapes"))
+    return Key(description, MIN_SHAPE, MAX_SHAPE, unless=("weight", "level_shapes"))
 
 
 class Cascade(FixedLengthModel):
@@ -51,8 +51,8 @@ class Cascade(FixedLengthModel):
         Key(
             "One shape a = b for each level, coarse to fine. The last splits pairs of slots, and "
             "the first also serves any coarser levels.",
-            _MIN_SHAPE,
-            _MAX_SHAPE,
+            MIN_SHAPE,
+            MAX_SHAPE,
             most=64,
         ),
     ] = None

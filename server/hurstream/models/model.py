@@ -15,7 +15,9 @@ from hurstream.models.process import MAX_WORK, EventSource, Process
 from hurstream.models.rng import Rng
 from hurstream.models.spec import MeanChange, Spec
 
-Length = Annotated[int, Key("The number of samples.", 1, 2**25)]
+MAX_LENGTH = 2**25
+
+Length = Annotated[int, Key("The number of samples.", 1, MAX_LENGTH)]
 Recipe = Literal["differs", "same", "none"]
 
 _MARGINAL_KEYS = ("std", "marginal", "quantiles")

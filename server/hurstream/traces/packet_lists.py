@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from hurstream.traces.binning import Batch, bin_packets, nanoseconds
 from hurstream.traces.clocks import read_seconds
 from hurstream.traces.counters import never_falls
+from hurstream.traces.exports.mahimahi import OPPORTUNITY_BYTES
 from hurstream.traces.series import is_evenly_spaced
 from hurstream.traces.table import Column, Table
 from hurstream.traces.trace import Floats, Reading, Trace, TraceError
 
-MAHIMAHI_BYTES = 1504
 _MAHIMAHI_NAME = re.compile(r"mahimahi|\.(up|down|mm|mahi)(\.\w+)?$", re.IGNORECASE)
 _ORIGINS = {"mahimahi": "a Mahimahi trace", "gaps": "a gap list", "packets": "a packet list"}
 
@@ -80,7 +80,7 @@ def read_packets(table: Table, clock: Column, column: Column | None, reading: Re
     times = read_seconds(table, clock, reading, gaps=kind == "gaps")
     sizes = None if column is None else table.numbers(column, reading)[0]
     if kind == "mahimahi":
-        sizes = np.full(len(times), float(MAHIMAHI_BYTES))
+        sizes = np.full(len(times), float(OPPORTUNITY_BYTES))
     complete = ~np.isnan(times if sizes is None else times + sizes)
     reading.warn(int(np.sum(~complete)), "row", "left out {} without a time or size")
     if sizes is None and not reading.input_format and kind == "packets":

@@ -7,7 +7,6 @@ import numpy as np
 from hurstream.traces.exports.export import Export, PacketChunks, no_packets, ticks, write_lines
 
 MIN_PAYLOAD = 16  # D-ITG's own header
-MAX_PAYLOAD = 65507
 
 
 def write_ditg(
@@ -25,7 +24,7 @@ def write_ditg(
         rank = np.arange(1, len(times) + 1)
         stamps = np.maximum.accumulate(np.maximum(ticks(times, 10**6) - rank, last)) + rank
         gaps = np.diff(stamps, prepend=last) / 1000
-        payloads = export.payloads(sizes, "D-ITG", MIN_PAYLOAD, MAX_PAYLOAD)
+        payloads = export.payloads(sizes, "D-ITG", MIN_PAYLOAD)
         write_lines(gaps_file, map("{:.3f}".format, gaps.tolist()))
         write_lines(sizes_file, map(str, payloads.tolist()))
         written, last = written + len(times), int(stamps[-1])

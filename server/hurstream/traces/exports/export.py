@@ -14,6 +14,7 @@ Samples = Iterable[NDArray[np.float64]]
 PacketChunks = Iterable[tuple[NDArray[np.float64], NDArray[np.int32]]]
 
 HEADER_BYTES = 14 + 20 + 8  # Ethernet, IPv4, UDP
+MAX_UDP_PAYLOAD = 65507
 
 
 class ExportError(ValueError):
@@ -31,7 +32,7 @@ class Export:
     warnings: set[str] = field(default_factory=set)  # the writers add to it
 
     def payloads(
-        self, sizes: NDArray[np.int32], tool: str, least: int, most: int
+        self, sizes: NDArray[np.int32], tool: str, least: int, most: int = MAX_UDP_PAYLOAD
     ) -> NDArray[np.int32]:
         """The UDP payloads of frames, for a tool that sends `least` to `most` bytes of payload."""
         payloads = sizes - HEADER_BYTES

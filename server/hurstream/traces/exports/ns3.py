@@ -12,7 +12,6 @@ from hurstream.traces.exports.export import (
 )
 
 SEQUENCE_HEADER_BYTES = 12
-MAX_PAYLOAD = 65507
 
 
 def write_ns3(file: IO[bytes], packets: PacketChunks, export: Export) -> None:
@@ -24,7 +23,7 @@ def write_ns3(file: IO[bytes], packets: PacketChunks, export: Export) -> None:
         stamps = ticks(times, 1000) + 1
         if (stamps >= 2**32).any():
             raise ExportError("ns-3 cannot read times beyond 49 days: shorten --duration")
-        payloads = export.payloads(sizes, "ns-3", SEQUENCE_HEADER_BYTES, MAX_PAYLOAD)
+        payloads = export.payloads(sizes, "ns-3", SEQUENCE_HEADER_BYTES)
         indices = range(written + 1, written + 1 + len(times))
         write_lines(file, map("{} P {} {}".format, indices, stamps.tolist(), payloads.tolist()))
         written += len(times)
