@@ -1,12 +1,13 @@
 """The real programs read and replay our files.
 
-Counts are exact. Timing is checked loosely enough for a busy machine, yet a replay that ignored the
-times, or the half second of silence in the middle, would fail.
+Counts are exact. Timing is checked in ways that a stall of the machine does not upset, yet a replay
+that ignored the times, or the silence in the middle, would fail.
 """
 
 import io
 import shlex
 import subprocess
+import time
 from pathlib import Path
 
 import numpy as np
@@ -49,25 +50,28 @@ def test_tcpreplay_delivers_every_packet(cli, tmp_path):
     tcpreplay, path = program("tcpreplay"), tmp_path / "traffic.pcap"
     export(cli, path, "--sizes", "imix")
     with link() as (near, far), Receiver(far.udp_socket(), (FAR, 9)) as receiver:
-        near.run(tcpreplay, "--timer=nano", "--intf1=link0", path)
+        launched = time.time()
+        near.run(tcpreplay, "--intf1=link0", path)
     planned = traffic.packets(sizes="imix")
     assert np.array_equal(np.sort(receiver.sizes), np.sort(planned.sizes))
-    assert np.diff(receiver.times).max() > 0.4
-    assert receiver.times[-1] > 0.9 * np.ptp(planned.times)
+    # A stall makes packets late, but only a wrong stamp makes one early.
+    assert (np.sort(receiver.unix_times) - launched >= planned.times - planned.times[0]).all()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("sizes", ["1200", "200:2,1400:1"])
 def test_mgen_delivers_the_volume(cli, tmp_path, sizes):
     mgen, path = program("mgen"), tmp_path / "traffic.mgn"
+    # MGEN is given rates, not packets, so it never makes up what a stall across a change of rate
+    # costs. Long slots keep that small.
+    keys = {"slot_seconds": 10 * SLOT}
     with Receiver() as receiver:
-        export(cli, path, "--sizes", sizes, "--to", receiver.address)
+        export(cli, path, "--sizes", sizes, "--to", receiver.address, **keys)
         output(mgen, "input", path)
-    planned = traffic.packets(sizes=sizes)
-    # MGEN is given rates, not packets, so a late timer can cost or add a few in a slot.
+    planned = traffic.packets(keys, sizes=sizes)
     assert receiver.sizes.sum() == pytest.approx(traffic.samples().sum(), rel=0.05)
     assert set(receiver.sizes) == set(planned.sizes)
-    assert np.diff(receiver.times).max() > 0.4
+    assert np.diff(receiver.times).max() > 4
 
 
 @pytest.mark.slow

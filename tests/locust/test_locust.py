@@ -15,7 +15,7 @@ from tests.servers import free_port
 
 pytestmark = pytest.mark.slow
 
-SLOT, SLOTS = 0.5, 16
+SLOT, SLOTS = 1.0, 16  # slots that are long beside a stall of the machine
 SPEC = {"unit": "requests", "mean": 20, "std": 16, "slot_seconds": SLOT, "length": SLOTS, "seed": 1}
 SPEC["mean_changes"] = [{"offset": 6, "mean": 0}, {"offset": 9, "mean": 20}]
 SAMPLES = open_stream(SPEC).read(SLOTS)
@@ -94,7 +94,7 @@ def test_workers_take_turns_and_add_up_to_the_stream(server, client, name, locus
     assert_follows_the_stream(site)
     shares = collections.Counter(worker for _, worker in site.requests).values()
     assert (len(shares), max(shares) - min(shares) <= 1) == (3, True)
-    # No gap is planned under 5 ms. If the workers fired together, two gaps in three would be 0.
+    # No gap is planned under 10 ms. If the workers fired together, two gaps in three would be 0.
     assert np.median(np.diff(np.sort([at for at, _ in site.requests]))) > 0.004
 
 

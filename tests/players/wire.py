@@ -108,6 +108,7 @@ class Receiver:
         self._drain()
         self._socket.close()
         stamps, self.sizes = np.array(self.packets, np.int64).reshape(-1, 2).T
+        self.unix_times = stamps / 1e9
         self.times = (stamps - stamps[:1]) / 1e9
 
     def _receive(self):
