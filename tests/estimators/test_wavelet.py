@@ -91,6 +91,17 @@ def test_chunking_does_not_matter_and_online_equals_batch(cuts, window):
     assert estimator.samples == 5000
 
 
+@pytest.mark.parametrize("window", [256, 1000, 4096])
+@pytest.mark.parametrize("size", [4096, 4097, 10_007])
+def test_updates_longer_than_the_window_equal_short_ones(window, size):
+    long, short = OnlineWavelet(window), OnlineWavelet(window)
+    for values in np.split(fgn(0.8, 2 * size + 77, seed=8), [size, 2 * size]):
+        long.update(values)
+        for start in range(0, len(values), 100):
+            short.update(values[start : start + 100])
+        assert figures(long.estimate()) == pytest.approx(figures(short.estimate()), rel=1e-9)
+
+
 def test_one_sample_at_a_time():
     values, estimator = fgn(0.6, 700, seed=2), OnlineWavelet()
     for value in values:

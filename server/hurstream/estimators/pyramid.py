@@ -169,6 +169,11 @@ def _absorb(
         in_range += abs(series[index]) <= MAX_MAGNITUDE
     if in_range < len(series):
         return False
+    # Samples that this same call would push out of the window again need no transform. The stale
+    # tails reach only coefficients that begin before the oldest bucket, and those are in no sum.
+    oldest_bucket = (seen + len(series) - 1) // span - len(sums) + 1
+    skipped = max(oldest_bucket * span - seen, 0)
+    series, seen = series[skipped:], seen + skipped
     while len(series):
         place = seen // span % len(sums)
         if seen % span == 0:
