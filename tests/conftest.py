@@ -1,6 +1,7 @@
 """Fixtures that every area shares."""
 
 import os
+import signal
 import subprocess
 import uuid
 
@@ -22,6 +23,9 @@ settings.load_profile("seeded")
 for variable in list(os.environ):
     if variable.startswith("HURSTREAM_") and not variable.startswith("HURSTREAM_TESTS_"):
         del os.environ[variable]
+
+# A script's background job ignores SIGINT, and the commands under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
