@@ -95,7 +95,7 @@ def test_workers_take_turns_and_add_up_to_the_stream(server, client, name, locus
     shares = collections.Counter(worker for _, worker in site.requests).values()
     assert (len(shares), max(shares) - min(shares) <= 1) == (3, True)
     # No gap is planned under 10 ms. If the workers fired together, two gaps in three would be 0.
-    assert np.median(np.diff(np.sort([at for at, _ in site.requests]))) > 0.004
+    assert np.median(np.diff(np.sort([at for at, _ in site.requests]))) > 0.008
 
 
 def test_an_arrival_without_a_free_user_is_a_failure(server, client, name, locustfile):

@@ -66,7 +66,7 @@ def drain_a_backlog(link, folder, means, meanwhile=lambda player: None):
 def test_a_backlog_drains_at_the_streams_rate_and_waits_through_silence(link, tmp_path, mean):
     means = {0: 0, 30: mean, 45: 0, 65: mean, 115: 0}
     allowed, receiver, report = drain_a_backlog(link, tmp_path, means)
-    assert np.diff(receiver.times[1:]).max() > 0.4
+    assert np.diff(receiver.times[1:]).max() > 0.55
     reported = dict(re.findall(r"(\w+) .* (\d+) bytes in 6.00 s", report))
     assert int(reported["allowed"]) == round(allowed)
     assert int(reported["carried"]) == pytest.approx(receiver.sizes.sum(), abs=2 * 1514)

@@ -58,7 +58,12 @@ def test_a_far_stream_resumes_from_a_checkpoint_with_its_estimate(far):
 
 
 @pytest.mark.parametrize(
-    "damage", ["substr(state, 1, 500)", pytest.param("'text'", marks=pytest.mark.slow)]
+    "damage",
+    [
+        "substr(state, 1, 500)",
+        pytest.param("x'00'", marks=pytest.mark.slow),
+        pytest.param("'text'", marks=pytest.mark.slow),
+    ],
 )
 def test_an_unusable_checkpoint_means_a_replay_from_the_seed(damage):
     far = 2 * 10**7
