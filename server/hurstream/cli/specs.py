@@ -129,7 +129,8 @@ class SpecOptions:
             if "mean" in settings:
                 raise ValueError("give --rate or --set mean=..., not both")
             _set_mean(keys, rate.per_second * slot_seconds)
-            keys |= {"unit": rate.unit} | {key: settings[key] for key in settings.keys() & {"std"}}
+            keys |= settings  # a std from --set does not follow the mean
+            keys["unit"] = rate.unit
         count = self.sample_count(slot_seconds)
         fixed_length = [model.name for model in list_models() if model.kind == "fixed-length"]
         if count is not None and (keys["model"] in fixed_length or "length" in keys):
