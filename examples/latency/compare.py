@@ -1,14 +1,10 @@
-"""One service under constant, Poisson and self-similar load of the same total. Needs k6.
+"""One service under constant, Poisson and self-similar load of the same total.
 
 python examples/latency/compare.py --seconds 60 --plot latency.png
 """
 
 import argparse
-import csv
-import shutil
-import subprocess
-import sys
-import tempfile
+import asyncio
 import threading
 from pathlib import Path
 
@@ -21,7 +17,6 @@ from hurstream.models.packets import open_packets
 
 RATE, CAPACITY = 70, 100  # requests a second
 SLOT_SECONDS = 0.1
-SCRIPT = Path(__file__).resolve().parent.parent / "k6" / "load.js"
 
 Floats = NDArray[np.float64]
 
@@ -38,21 +33,24 @@ def plans(seconds: int, seed: int) -> dict[str, Floats]:
     }
 
 
-def latencies(times: Floats, url: str) -> Floats:
-    """In milliseconds, as k6 measured them."""
-    with tempfile.TemporaryDirectory() as folder:
-        plan, results = Path(folder, "plan.csv"), Path(folder, "results.csv")
-        plan.write_text("time,size\n" + "".join(f"{time:.6f},0\n" for time in times))
-        flags = ["-e", f"PLAN={plan}", "-e", f"URL={url}", "--out", f"csv={results}"]
-        command = ["k6", "run", "--quiet", "--no-usage-report", "--address", "", *flags]
-        subprocess.run([*command, str(SCRIPT)], check=True, stdout=subprocess.DEVNULL)
-        with results.open() as file:
-            rows = [
-                row for row in csv.DictReader(file) if row["metric_name"] == "http_req_duration"
-            ]
-    if failed := sum(row["status"] != "204" for row in rows):
-        sys.exit(f"{failed} requests failed")
-    return np.array([float(row["metric_value"]) for row in rows])
+async def latencies(times: Floats, port: int) -> Floats:
+    """In milliseconds. Each request leaves at its own time, whatever became of those before it."""
+    clock = asyncio.get_running_loop().time
+
+    async def request(due: float) -> float:
+        reader, writer = await asyncio.open_connection("127.0.0.1", port)
+        writer.write(b"GET / HTTP/1.0\r\n\r\n")
+        answer = await reader.read()
+        writer.close()
+        if not answer.startswith(b"HTTP/1.1 204"):
+            raise RuntimeError(f"the service answered {answer[:40]!r}")
+        return 1000 * (clock() - due)
+
+    sent = []
+    for due in clock() + times:
+        await asyncio.sleep(due - clock())
+        sent.append(asyncio.create_task(request(due)))
+    return np.array(await asyncio.gather(*sent))
 
 
 def plot(runs: dict[str, tuple[Floats, Floats]], seconds: int, path: Path) -> None:
@@ -76,14 +74,12 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--plot", type=Path, default=Path("latency.png"))
     arguments = parser.parse_args()
-    if not shutil.which("k6"):
-        sys.exit("this example needs k6 on the PATH")
     runs = {}
     print(f"{'load':14}{'requests':>9}{'median ms':>11}{'p99 ms':>9}")
     with Service(1 / CAPACITY) as service:
         threading.Thread(target=service.serve_forever, daemon=True).start()
         for name, times in plans(arguments.seconds, arguments.seed).items():
-            measured = latencies(times, service.url)
+            measured = asyncio.run(latencies(times, service.server_port))
             runs[name] = times, measured
             median, p99 = np.percentile(measured, [50, 99])
             print(f"{name:14}{len(measured):9}{median:11.0f}{p99:9.0f}", flush=True)

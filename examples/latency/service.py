@@ -10,7 +10,6 @@ class Service(ThreadingHTTPServer):
 
     def __init__(self, seconds_a_request: float) -> None:
         super().__init__(("127.0.0.1", 0), _Handler)
-        self.url = f"http://127.0.0.1:{self.server_port}/"
         self._seconds, self._free_at, self._lock = seconds_a_request, 0.0, threading.Lock()
 
     def work(self) -> None:

@@ -1,11 +1,10 @@
-"""Real k6 and AIPerf play our files against a local server, whose log must match the plan."""
+"""Load rigs play our plans against a local server, whose log must match the plan."""
 
 import json
 import os
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,11 +15,6 @@ from tests.needs import ROOT, program
 pytestmark = pytest.mark.slow
 
 LOAD = ("load", "--rate", "20rps", "--slot", "1s", "--set", "std=20", "--seed", 1, "--exact-mean")
-
-
-def k6(script, *flags):
-    command = [program("k6"), "run", "--quiet", "--no-usage-report", "--address", "", *flags]
-    subprocess.run([*command, script], check=True, timeout=120)
 
 
 def assert_follows(site, planned):
@@ -36,33 +30,9 @@ def assert_follows(site, planned):
     assert miss(planned) < miss(steady) / 5
 
 
-def test_k6_fires_each_request_at_its_own_time_although_the_site_is_slow(cli, tmp_path):
-    plan = tmp_path / "plan.csv"
-    cli("generate", *LOAD, "--duration", "15s", "--format", "packets", "-o", plan)
-    with Site(delay=1) as site:
-        k6(ROOT / "examples/k6/load.js", "-e", f"PLAN={plan}", "-e", f"URL={site.url}")
-    assert len(site.requests) == 300
-    assert_follows(site, np.loadtxt(plan, delimiter=",", skiprows=1)[:, 0])
-
-
-def test_k6_takes_the_scenario_of_stages(cli, tmp_path):
-    cli("generate", *LOAD, "--duration", "4s", "--format", "k6", "-o", tmp_path / "scenario.json")
-    with Site() as site:
-        (tmp_path / "load.js").write_text(f"""
-            import http from "k6/http";
-            const scenario = JSON.parse(open("./scenario.json"));
-            scenario.stages.push({{duration: "0s", target: 0}}, {{duration: "2s", target: 0}});
-            export const options = {{scenarios: {{a: {{...scenario, preAllocatedVUs: 80}}}}}};
-            export default function () {{ http.get("{site.url}"); }}
-        """)
-        k6(tmp_path / "load.js")
-    assert len(site.requests) == pytest.approx(80, abs=1)  # the last is due at the very end
-
-
 def test_the_example_compares_three_loads_of_one_total(tmp_path):
-    path = os.pathsep.join([str(Path(program("k6")).parent), os.environ["PATH"]])
     command = [sys.executable, ROOT / "examples/latency/compare.py", "--seconds", "3"]
-    printed = subprocess.check_output(command, cwd=tmp_path, env=os.environ | {"PATH": path})
+    printed = subprocess.check_output(command, cwd=tmp_path)
     rows = [line.split() for line in printed.decode().splitlines()[1:4]]
     assert [row[:2] for row in rows] == [
         [at, "210"] for at in ("constant", "Poisson", "self-similar")
