@@ -110,6 +110,7 @@ class Estimate(_message.Message):
     WARNINGS_FIELD_NUMBER: _builtins.int
     CYCLE_SLOTS_FIELD_NUMBER: _builtins.int
     FLOOR_SHARE_FIELD_NUMBER: _builtins.int
+    WARNING_CODES_FIELD_NUMBER: _builtins.int
     hurst: _builtins.float
     low: _builtins.float
     """The lower end of the 95% interval."""
@@ -133,6 +134,12 @@ class Estimate(_message.Message):
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Reasons not to trust the estimate."""
 
+    @_builtins.property
+    def warning_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """A code in snake_case for each of `warnings`, in the same order. The words of a warning may
+        change, and its code does not. Empty from a server older than 1.2.
+        """
+
     def __init__(
         self,
         *,
@@ -146,10 +153,11 @@ class Estimate(_message.Message):
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         cycle_slots: _builtins.float | None = ...,
         floor_share: _builtins.float | None = ...,
+        warning_codes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_cycle_slots", b"_cycle_slots", "_floor_share", b"_floor_share", "cycle_slots", b"cycle_slots", "floor_share", b"floor_share"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cycle_slots", b"_cycle_slots", "_floor_share", b"_floor_share", "cycle_slots", b"cycle_slots", "diagram", b"diagram", "first_octave", b"first_octave", "floor_share", b"floor_share", "high", b"high", "hurst", b"hurst", "last_octave", b"last_octave", "low", b"low", "quality", b"quality", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cycle_slots", b"_cycle_slots", "_floor_share", b"_floor_share", "cycle_slots", b"cycle_slots", "diagram", b"diagram", "first_octave", b"first_octave", "floor_share", b"floor_share", "high", b"high", "hurst", b"hurst", "last_octave", b"last_octave", "low", b"low", "quality", b"quality", "warning_codes", b"warning_codes", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cycle_slots: _TypeAlias = _typing.Literal["cycle_slots"]  # noqa: Y015
     _WhichOneofArgType__cycle_slots: _TypeAlias = _typing.Literal["_cycle_slots", b"_cycle_slots"]  # noqa: Y015
@@ -265,16 +273,32 @@ class PushResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     ACCEPTED_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    WARNING_CODES_FIELD_NUMBER: _builtins.int
+    SKIPPED_FIELD_NUMBER: _builtins.int
     accepted: _builtins.int
     """How many samples this call added."""
+    skipped: _builtins.int
+    """How many samples were left out because their slots lie before the series' `end_time`."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What the caller should know, such as that samples were skipped."""
+
+    @_builtins.property
+    def warning_codes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """A code for each of `warnings`, as in `Estimate`."""
+
     def __init__(
         self,
         *,
         accepted: _builtins.int = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        warning_codes: _abc.Iterable[_builtins.str] | None = ...,
+        skipped: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accepted", b"accepted"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accepted", b"accepted", "skipped", b"skipped", "warning_codes", b"warning_codes", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
