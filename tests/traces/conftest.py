@@ -12,6 +12,8 @@ def read(tmp_path):
             content = "".join(f"{line}\n" for line in content)
         path = tmp_path / name
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_trace(path, **options)
+        trace = read_trace(path, **options)
+        assert "other" not in trace.warning_codes
+        return trace
 
     return save_and_read

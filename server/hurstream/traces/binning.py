@@ -160,8 +160,9 @@ class _Tally:
 
 def _warn_if_sparse(values: Floats, reading: Reading, noun: str) -> None:
     if (count := len(values)) > 100 and (busy := np.count_nonzero(values)) < count / 10:
-        reading.warnings.append(
-            f"only {busy:,} of {count:,} slots hold a {noun}: a longer --slot may suit better"
+        reading.note(
+            "sparse_slots",
+            f"only {busy:,} of {count:,} slots hold a {noun}: a longer --slot may suit better",
         )
 
 
@@ -182,7 +183,7 @@ def _check_span(occupied: Integers, slot_seconds: float, reading: Reading, noun:
             "give a longer --slot, or keep a part with --from and --to"
         )
     if share > 0.25:
-        reading.warnings.append(advice)
+        reading.note("long_gap", advice)
 
 
 def _with_packets(trace: Trace, batches: list[PacketBatch], start: int) -> Trace:

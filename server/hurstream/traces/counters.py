@@ -39,7 +39,9 @@ def increases(totals: Floats, reading: Reading) -> Floats:
     largest = float(steps.max(initial=0))
     gains = np.array([increase_across_fall(totals[i], totals[i + 1], largest) for i in falls])
     steps[falls] = gains
-    reading.warn(int(np.sum(gains >= 0)), "time", "the counter wrapped at 2^32 {}")
-    reading.warn(int(np.sum(np.isnan(gains))), "time", "the counter was reset {}")
-    reading.warn(int(np.sum(gains < 0)), "time", "the total fell a little {}")
+    reading.warn(
+        "counter_wrapped", int(np.sum(gains >= 0)), "time", "the counter wrapped at 2^32 {}"
+    )
+    reading.warn("counter_reset", int(np.sum(np.isnan(gains))), "time", "the counter was reset {}")
+    reading.warn("counter_fell", int(np.sum(gains < 0)), "time", "the total fell a little {}")
     return steps

@@ -17,7 +17,7 @@ def integrate(series: Measurements, reading: Reading) -> Trace:
     times, rates = in_order(series.times, series.values * unit.factor, reading)
     if is_mirrored(rates, reading):
         rates = np.abs(rates)
-        reading.warnings.append(MIRRORED)
+        reading.note("mirrored", MIRRORED)
     times = times - times[0]
     lengths = np.diff(times)
     usual = float(np.median(lengths))
@@ -35,10 +35,11 @@ def integrate(series: Measurements, reading: Reading) -> Trace:
             + (advice if is_silent else "give a longer --slot")
         )
     if is_silent:
-        reading.warnings.append(f"one rate is held for long: {advice}")
+        reading.note("long_gap", f"one rate is held for long: {advice}")
     if slot < usual / 2:
-        reading.warnings.append(
-            f"the rows are about {duration(usual)} apart, so shorter slots only repeat them"
+        reading.note(
+            "slot_too_short",
+            f"the rows are about {duration(usual)} apart, so shorter slots only repeat them",
         )
     totals = np.concatenate([[0], np.cumsum(fill(rates, reading)[1:] * lengths)])
     values = np.diff(np.interp(start + slot * np.arange(math.floor(slots) + 1), times, totals))

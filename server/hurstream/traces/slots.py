@@ -77,7 +77,7 @@ def to_trace(series: Measurements, reading: Reading) -> Trace:
     values = series.values * unit.factor
     if (series.times is not None or unit.name) and is_mirrored(values, reading):
         values = np.abs(values)
-        reading.warnings.append(MIRRORED)
+        reading.note("mirrored", MIRRORED)
     if series.times is None:
         if step is None and (reading.from_seconds, reading.to_seconds) != (None, None):
             raise TraceError("the file has no times, so --from and --to need --slot")
@@ -87,9 +87,10 @@ def to_trace(series: Measurements, reading: Reading) -> Trace:
         step = find_step(times) if len(times) > 1 else step
     values = _on_grid(times - times[:1], values, step or 1.0, reading)
     if never_falls(values) and not reading.difference:
-        reading.warnings.append(
+        reading.note(
+            "cumulative",
             CUMULATIVE
-            + (", or --input-format packets or mahimahi for times" if series.times is None else "")
+            + (", or --input-format packets or mahimahi for times" if series.times is None else ""),
         )
     origin = series.origin + (", differenced" if reading.difference else "")
     if unit.per_second:
@@ -142,7 +143,9 @@ def in_order(times: Floats, values: Floats, reading: Reading) -> tuple[Floats, F
             "up, --where to pick a series, or --time-column none and --slot to take them in order"
         )
     merged = "averaged" if differing else "dropped"
-    reading.warn(len(times) - len(distinct), "row", merged + " {} with a repeated time")
+    reading.warn(
+        "repeated_time", len(times) - len(distinct), "row", merged + " {} with a repeated time"
+    )
     return distinct, means
 
 
@@ -158,7 +161,7 @@ def _on_grid(times: Floats, values: Floats, step: float, reading: Reading) -> Fl
     if len(known) < (2 if reading.difference else 1):
         raise TraceError("there are no values" + " to difference" * reading.difference)
     at_ends = len(values) - int(known[-1] - known[0] + 1)
-    reading.warn(at_ends, "missing value", "left out {} at the start or end")
+    reading.warn("missing_at_ends", at_ends, "missing value", "left out {} at the start or end")
     if len(known) < len(values):
         times, values = times[known], values[known]
     del known
@@ -168,14 +171,22 @@ def _on_grid(times: Floats, values: Floats, step: float, reading: Reading) -> Fl
         values = at_nominal_length(increases(values, reading), lengths)
         # What a counter gained across a gap is known, and is spread over it.
         repeats = np.diff(np.rint(_slots(lengths))).astype(np.int64)
-        reading.warn(int(np.sum(repeats[repeats > 1] - 1)), "missing reading", "filled {} evenly")
+        reading.warn(
+            "filled_readings",
+            int(np.sum(repeats[repeats > 1] - 1)),
+            "missing reading",
+            "filled {} evenly",
+        )
         return fill(np.repeat(values, repeats), reading)
     if np.all(np.abs(lengths - 1) < 0.5):
         return values
     slots = _slots(lengths).astype(np.int64)
     counts = np.bincount(slots)
     reading.warn(
-        len(slots) - int(np.count_nonzero(counts)), "row", "averaged {} too close to another"
+        "rows_too_close",
+        len(slots) - int(np.count_nonzero(counts)),
+        "row",
+        "averaged {} too close to another",
     )
     return fill(np.bincount(slots, values) / counts, reading)
 
@@ -210,7 +221,7 @@ def fill(values: Floats, reading: Reading) -> Floats:
     elif len(holes):
         values[holes] = np.interp(holes, np.flatnonzero(~missing), values[~missing])
     method = "with zero" if reading.fill == "zero" else "by interpolation"
-    reading.warn(len(holes), "missing value", "filled {} " + method)
+    reading.warn("filled_values", len(holes), "missing value", "filled {} " + method)
     return values
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from hurstream._notices import Notice, codes
+
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool]
@@ -45,6 +47,11 @@ class Trace:
     # and bytes on the wire if the file has them.
     packet_times: Floats | None = None
     packet_sizes: Integers | None = None
+
+    @property
+    def warning_codes(self) -> tuple[str, ...]:
+        """A stable name for each of `warnings`, whose words may change."""
+        return codes(self.warnings)
 
 
 @dataclass
@@ -87,10 +94,13 @@ class Reading:
             math.inf if self.to_seconds is None else self.to_seconds,
         )
 
-    def warn(self, count: int, noun: str, text: str) -> None:
+    def note(self, code: str, words: str) -> None:
+        self.warnings.append(Notice(code, words))
+
+    def warn(self, code: str, count: int, noun: str, text: str) -> None:
         """Warn if `count` is not zero. The counted noun takes the place of `{}`."""
         if count:
-            self.warnings.append(text.replace("{}", counted(count, noun), 1))
+            self.note(code, text.replace("{}", counted(count, noun), 1))
 
     def outcome(
         self, values: Floats, slot_seconds: float | None, unit: str | None, origin: str

@@ -9,6 +9,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hurstream._notices import Notice
+
 Samples = Iterable[NDArray[np.float64]]
 # Times in seconds, never decreasing, and Ethernet frame sizes without the frame check sequence.
 PacketChunks = Iterable[tuple[NDArray[np.float64], NDArray[np.int32]]]
@@ -48,10 +50,11 @@ class Export:
                 f"not {sizes.max()}: choose others with --sizes"
             )
         if (payloads < least).any():
-            self.warnings.add(
+            words = (
                 f"{tool} takes no frame under {least + HEADER_BYTES} bytes, so smaller ones "
                 "were padded, which adds to the volume"
             )
+            self.warnings.add(Notice("padded_frames", words))
         return np.maximum(payloads, least)
 
 

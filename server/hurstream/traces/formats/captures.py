@@ -188,11 +188,12 @@ def _batches(scanner: _Pcap | _Pcapng, source: Source, reading: Reading) -> Iter
         empty += int(np.sum(~filled))
         yield PacketBatch(np.array(times, np.int64)[filled], wire[filled])
     if rest or source.cut_short:
-        reading.warnings.append(f"the capture is cut short after {counted(packets, 'packet')}")
+        reading.note("cut_short", f"the capture is cut short after {counted(packets, 'packet')}")
     if others := sorted(scanner.link_types - {_ETHERNET}):
         names = " and ".join(_LINK_TYPES.get(link, f"number {link}") for link in others[:4])
-        reading.warnings.append(
-            f"the link type is {names}, not Ethernet, so the lengths count other headers"
+        reading.note(
+            "link_type",
+            f"the link type is {names}, not Ethernet, so the lengths count other headers",
         )
-    reading.warn(scanner.untimed, "packet", "left out {} without a time")
-    reading.warn(empty, "empty record", "left out {}")
+    reading.warn("no_time", scanner.untimed, "packet", "left out {} without a time")
+    reading.warn("empty_records", empty, "empty record", "left out {}")

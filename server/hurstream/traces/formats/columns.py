@@ -54,7 +54,9 @@ def understand(table: Table, reading: Reading, file_name: str) -> Samples | Trac
             return read_packets(table, column, None, reading)
         if len(table.columns) == 1:  # here an empty cell and a blank line look the same
             skipped = max(table.line(len(values) - 1) - table.line(0) + 1 - len(values), 0)
-            reading.warn(skipped, "line", "skipped {} with no value; nan marks a missing one")
+            reading.warn(
+                "blank_lines", skipped, "line", "skipped {} with no value; nan marks a missing one"
+            )
         series = Measurements(origin, _without_total(values, reading), None, unit)
         return Samples(series, None, column, where)
     if reading.input_format not in (None, "samples") or clock.role == "gap":
@@ -71,7 +73,7 @@ def understand(table: Table, reading: Reading, file_name: str) -> Samples | Trac
         if rows_are_packets(column, times, values, reading):
             return read_packets(table, clock, column, reading)
     stacks.refuse_interleaved(table, clock, reading)
-    reading.warn(int(untimed.sum()), "row", "left out {} without a time")
+    reading.warn("no_time", int(untimed.sum()), "row", "left out {} without a time")
     return integrate(series, reading) if are_rates else Samples(series, clock, column, where)
 
 
@@ -87,7 +89,9 @@ def _are_uneven_rates(column: Column, series: Measurements, reading: Reading) ->
         return True
     if series.unit.name or reading.unit or not np.any(np.nan_to_num(series.values) % 1):
         return False  # whole numbers are the sizes of packets
-    reading.warnings.append("took the values for rates, which --unit Mbit/s or the like confirms")
+    reading.note(
+        "guessed_rates", "took the values for rates, which --unit Mbit/s or the like confirms"
+    )
     return True
 
 
@@ -152,6 +156,6 @@ def _without_total(values: Floats, reading: Reading) -> Floats:
     """A spreadsheet's sum under a single column has no label to know it by."""
     if len(values) > 8 and values[-1] > 2 * np.abs(values[:-1]).max():
         is_total = bool(np.isclose(values[-1], values[:-1].sum(), rtol=1e-9))
-        reading.warn(is_total, "row", "left out {} of totals")
+        reading.warn("summary_rows", is_total, "row", "left out {} of totals")
         return values[:-1] if is_total else values
     return values

@@ -53,9 +53,9 @@ def read_document(document: Any, reading: Reading) -> Measurements:
                 _refuse_where(reading, "an iperf3 report")
                 return _iperf3(document, reading)
             for note in document.get("warnings") or ():
-                reading.warnings.append(f"Prometheus warns: {str(note)[:500]!r}")
+                reading.note("prometheus_warning", f"Prometheus warns: {str(note)[:500]!r}")
             for note in document.get("infos") or ():
-                reading.warnings.append(f"Prometheus notes: {str(note)[:500]!r}")
+                reading.note("prometheus_note", f"Prometheus notes: {str(note)[:500]!r}")
             return _prometheus(document.get("data") or document, reading)
         if document and isinstance(document[0], dict):
             return _prometheus({"result": document}, reading)  # as promtool prints it
@@ -117,7 +117,7 @@ def prometheus_series(result: dict[str, Any], reading: Reading) -> Measurements:
     name, pairs = series_name(result.get("metric", {})), result["values"]
     times, values = _numbers(time for time, _ in pairs), _numbers(value for _, value in pairs)
     timed = ~np.isnan(times)
-    reading.warn(int(np.sum(~timed)), "value", "left out {} without a time")
+    reading.warn("no_time", int(np.sum(~timed)), "value", "left out {} without a time")
     counter = re.match(r"[\w:]*_(bytes|packets|requests)_total\b", name)
     origin = f"series {name[:500]!r} of a Prometheus query"
     return Measurements(
@@ -159,12 +159,14 @@ def _iperf3(report: dict[str, Any], reading: Reading) -> Measurements:
             f"iperf3 measured nothing: {str(report.get('error', 'no intervals'))[:500]!r}"
         )
     if "error" in report:
-        reading.warnings.append(f"iperf3 ended with {str(report['error'])[:500]!r}")
+        reading.note("iperf3_error", f"iperf3 ended with {str(report['error'])[:500]!r}")
     directions = [key for key in ("sum", "sum_bidir_reverse") if key in intervals[0]] or ["sum"]
     direction = directions[0 if reading.column is None else choose(directions, reading.column)]
     sums = [interval[direction] for interval in intervals]
     kept = [entry for entry in sums if entry.get("omitted") not in (True, "true")]
-    reading.warn(len(sums) - len(kept), "interval", "left out {} that iperf3 omitted")
+    reading.warn(
+        "omitted_intervals", len(sums) - len(kept), "interval", "left out {} that iperf3 omitted"
+    )
     unit = "packets" if reading.unit == "packets" and "packets" in sums[0] else "bytes"
     starts, ends, amounts = (_numbers(e[key] for e in kept) for key in ("start", "end", unit))
     lengths = ends - starts
@@ -172,7 +174,12 @@ def _iperf3(report: dict[str, Any], reading: Reading) -> Measurements:
         raise TraceError("the iperf3 report has no intervals with a start and a later end")
     step = find_step(np.unique(np.concatenate([[0], np.cumsum(lengths)])))
     whole = lengths > step / 2  # a test ends with the stub of an interval
-    reading.warn(int(np.sum(~whole)), "interval", "left out {} under half the usual length")
+    reading.warn(
+        "short_intervals",
+        int(np.sum(~whole)),
+        "interval",
+        "left out {} under half the usual length",
+    )
     values = at_nominal_length(amounts[whole], lengths[whole] / step)
     values = np.repeat(values, np.rint(lengths[whole] / step).clip(1, 1000).astype(np.int64))
     origin = f"{quoted(direction)} of " * (len(directions) > 1) + "an iperf3 report"

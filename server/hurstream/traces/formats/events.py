@@ -102,9 +102,10 @@ def _evident_event(
     if not all(names) or any(map(_OF_MANY.fullmatch, names)) or not _look_like_arrivals(times):
         return None
     if not is_told:
-        reading.warnings.append(
+        reading.note(
+            "guessed_requests",
             "took each row for one request, which --unit requests confirms; "
-            f"give --column to read one of {listed(names)}"
+            f"give --column to read one of {listed(names)}",
         )
     return "request"
 
@@ -159,17 +160,27 @@ def _tally(
         raise TraceError(f"--unit must be bytes, packets or requests here, not {reading.unit!r}")
     seconds = read_seconds(table, clock, reading)
     kept = ~np.isnan(seconds)
-    reading.warn(int(np.sum(~kept)), "row", "left out {} without a time")
+    reading.warn("no_time", int(np.sum(~kept)), "row", "left out {} without a time")
     if noun == "request" and (marker := _marker(table)):
         is_request = table.rows_with(marker, bool)
-        reading.warn(int(np.sum(kept & ~is_request)), "row", f"left out {{}} with no {marker.name}")
+        reading.warn(
+            "not_requests",
+            int(np.sum(kept & ~is_request)),
+            "row",
+            f"left out {{}} with no {marker.name}",
+        )
         kept &= is_request
     amounts = None
     if column is not None:
         amounts, own = table.numbers(column, reading)
         unit = unit or _unit_of_sums(column, own)
         amounts = amounts[kept] * (named_unit(column.name).factor if own == Unit() else 1)
-        reading.warn(int(np.isnan(amounts).sum()), noun, "counted {} without a value as zero")
+        reading.warn(
+            "missing_as_zero",
+            int(np.isnan(amounts).sum()),
+            noun,
+            "counted {} without a value as zero",
+        )
         amounts = np.nan_to_num(amounts)
         if unit and reading.unit not in (None, unit):
             raise TraceError(f"the values are {unit}, which --unit cannot change")

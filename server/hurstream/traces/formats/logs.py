@@ -55,7 +55,12 @@ def read_log(text: Text, pattern: str, reading: Reading) -> Table:
             line, requests = line + len(lines), requests + int(found.sum())
         if others > 3 * requests:
             raise TraceError(f"line {first_other} and most others are not those of an access log")
-        reading.warn(others, "line", f"left out {{}} with no request, from line {first_other} on")
+        reading.warn(
+            "not_requests",
+            others,
+            "line",
+            f"left out {{}} with no request, from line {first_other} on",
+        )
 
     return Table("an access log", names, scan, text.size, event="request")
 

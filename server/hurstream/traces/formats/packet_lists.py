@@ -26,7 +26,9 @@ def kind_of_times(values: Floats, reading: Reading, file_name: str) -> str | Non
         return "mahimahi"
     if not never_falls(values):
         if not whole and values.min() >= 0 and values.mean() < (reading.slot_seconds or 0):
-            reading.warnings.append("if these are gaps between packets, give --input-format gaps")
+            reading.note(
+                "maybe_gaps", "if these are gaps between packets, give --input-format gaps"
+            )
         return None
     # Times advance in far smaller steps than the counters of traffic do.
     step = float(np.mean(np.diff(values)))
@@ -36,9 +38,10 @@ def kind_of_times(values: Floats, reading: Reading, file_name: str) -> str | Non
         kind, what = "packets", "packet times"
     else:
         return None
-    reading.warnings.append(
+    reading.note(
+        "guessed_packet_times",
         f"took the rising numbers for {what}, which --input-format {kind} confirms; "
-        "if they are a cumulative counter, give --difference"
+        "if they are a cumulative counter, give --difference",
     )
     return kind
 
@@ -82,7 +85,7 @@ def read_packets(table: Table, clock: Column, column: Column | None, reading: Re
     if kind == "mahimahi":
         sizes = np.full(len(times), float(OPPORTUNITY_BYTES))
     complete = ~np.isnan(times if sizes is None else times + sizes)
-    reading.warn(int(np.sum(~complete)), "row", "left out {} without a time or size")
+    reading.warn("no_time", int(np.sum(~complete)), "row", "left out {} without a time or size")
     if sizes is None and not reading.input_format and kind == "packets":
         _refuse_a_grid(times[complete])
     if kind == "gaps":
@@ -109,8 +112,9 @@ def _fit_slot_to_stamps(times: Integers, reading: Reading) -> None:
     if resolution and np.any(times[1:] == times[:-1]):
         reading.slot_seconds = reading.slot_seconds or resolution
         if reading.slot_seconds < resolution:
-            reading.warnings.append(
-                f"the stamps are in steps of {duration(resolution)}, so shorter slots mean nothing"
+            reading.note(
+                "slot_too_short",
+                f"the stamps are in steps of {duration(resolution)}, so shorter slots mean nothing",
             )
 
 

@@ -46,7 +46,7 @@ def read_json_lines(text: Text, reading: Reading) -> Table:
                     np.array(list(records), np.int64), _columns(records.values(), wanted)
                 )
             line += count
-        reading.warn(damaged, "line", "left out {} without a whole JSON object")
+        reading.warn("damaged_lines", damaged, "line", "left out {} without a whole JSON object")
 
     return Table("JSON Lines", list(map(".".join, keys)), scan, text.size)
 

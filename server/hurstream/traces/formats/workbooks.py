@@ -62,7 +62,9 @@ def _first_sheet(file: IO[bytes], reading: Reading) -> bytes:
         lines = text.getvalue()
         if sum(any(map(str.isdigit, line)) for line in lines[:100_000].splitlines()) > 1:
             if len(sheets) > 1:
-                reading.warnings.append(f"read only sheet {quoted(sheet.title)} of {len(sheets)}")
+                reading.note(
+                    "other_sheets", f"read only sheet {quoted(sheet.title)} of {len(sheets)}"
+                )
             return lines.encode(errors="replace")
     raise TraceError("no sheet of the workbook has rows of numbers")
 

@@ -55,10 +55,11 @@ def _warn_of_unread_times(table: Table, reading: Reading) -> None:
         alike = sum(bool(_LIKE_TIME.search(cell)) for cell in column.head)
         is_named = column.role == "time" and any(map(str.isdigit, "".join(column.head)))
         if column.kind == "text" and (is_named or 2 * alike > len(column.head)):
-            reading.warnings.append(
+            reading.note(
+                "unread_times",
                 f"column {quoted(table.name_of(column))} looks like times, but "
                 f"{quoted(column.head[0])} cannot be read: write them as 2024-01-31 12:00:00, "
-                "or give --time-column none and --slot"
+                "or give --time-column none and --slot",
             )
             return
 
@@ -86,9 +87,10 @@ def _unnamed_clock(table: Table, usable: list[Column], reading: Reading) -> Colu
             is_better = _can_only_be_times if may_count else _are_dates
             other = next((other for other, times in rising if is_better(times)), None)
             if other is not None:
-                reading.warnings.append(
+                reading.note(
+                    "guessed_time_column",
                     f"took column {quoted(table.name_of(other))} for the times and "
-                    f"{quoted(table.name_of(column))} for row numbers; --time-column chooses"
+                    f"{quoted(table.name_of(column))} for row numbers; --time-column chooses",
                 )
                 column.numbers_rows = True
                 return other
@@ -182,7 +184,9 @@ def _request_trace_unit(table: Table, times: Floats, reading: Reading) -> str | 
     if not np.any(times % 1):
         table.format += " timed in ms"
         return "ms"
-    reading.warnings.append("took the times for seconds; for milliseconds give --time-unit ms")
+    reading.note(
+        "guessed_time_unit", "took the times for seconds; for milliseconds give --time-unit ms"
+    )
     return None
 
 

@@ -123,7 +123,7 @@ class BlockCutter:
             if len(lines) > skipped:
                 yield self._batch(lines[skipped:], line + skipped, fields)
             line += len(lines)
-        self._reading.warn(self._summaries, "row", "left out {} of totals")
+        self._reading.warn("summary_rows", self._summaries, "row", "left out {} of totals")
 
     def _batch(self, lines: pa.Array, first: int, fields: Sequence[int]) -> RowBatch:
         regular = self._regular(lines)
