@@ -23,7 +23,7 @@ from hurstream.client import (
 )
 from hurstream.service.access import Access
 from hurstream.service.settings import Settings
-from tests.servers import Server
+from tests.servers import Server, closed_port
 from tests.service.rpc.test_malformed_requests import METHODS
 from tests.service.samples import FGN
 
@@ -147,6 +147,22 @@ def test_the_client_explains_what_is_wrong(guarded, pki):
     ):
         with pytest.raises(error, match=hint), guarded.client(retry_seconds=0, **options) as client:
             client.list_streams()
+
+
+@pytest.mark.parametrize("address", ["localhost:{port}", "localhost:{stopped},localhost:{port}"])
+def test_an_address_that_refuses_does_not_hide_what_is_wrong_with_tls(guarded, pki, address):
+    """gRPC also tries localhost at ::1, where nothing listens, and may report that alone."""
+    with closed_port() as stopped:
+        address = address.format(port=guarded.address.rpartition(":")[2], stopped=stopped)
+        for options, cause in (
+            (files(pki), "certificate does not name localhost; it names 127.0.0.1$"),
+            (files(pki) | {"ca_file": pki / "other-ca.pem"}, "fails the check against .*other-ca"),
+            ({}, "check the TLS settings|check the address and the TLS settings"),
+        ):
+            with Client(address, retry_seconds=0, **options) as client:
+                for call in (client.list_models, client.list_series) * 3:
+                    with pytest.raises(UnavailableError, match=cause):
+                        call()
 
 
 def test_the_http_port_has_the_same_guards(guarded, pki):

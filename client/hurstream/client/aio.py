@@ -177,7 +177,7 @@ class AsyncClient(Session):
                 sent = iter(request) if isinstance(request, Push) else request
                 response = await method(sent, metadata=self._metadata)
             except grpc.RpcError as failure:
-                await asyncio.sleep(attempts.pause_after(failure, deletes))
+                await asyncio.sleep(await asyncio.to_thread(attempts.pause_after, failure, deletes))
             else:
                 attempts.succeeded()
                 return response
@@ -193,6 +193,9 @@ class AsyncClient(Session):
     async def _follow(self, method: Any, feed: feeds.Feed[Item]) -> AsyncGenerator[Item, None]:
         attempts = Attempts(self)
         while attempts.go_on():
+            if pause := attempts.pause_until_due(feed.early_seconds()):
+                await asyncio.sleep(pause)
+                continue
             call = method(feed.request(), metadata=self._metadata)
             try:
                 async for response in call:
@@ -200,7 +203,7 @@ class AsyncClient(Session):
                     if (item := feed.receive(response)) is not None:
                         yield item
             except grpc.RpcError as failure:
-                await asyncio.sleep(attempts.pause_after(failure))
+                await asyncio.sleep(await asyncio.to_thread(attempts.pause_after, failure))
             else:
                 return
             finally:

@@ -1,5 +1,6 @@
 """One exception for each status that a server gives."""
 
+import re
 from typing import Any
 
 import grpc
@@ -68,6 +69,18 @@ class UnavailableError(HurstreamError):
 
 _BY_CODE = {kind.code: kind for kind in HurstreamError.__subclasses__()}
 
+# gRPC tells these faults of the transport from a server's own statuses by its words alone.
+_RESET = re.compile("RST_STREAM|Stream removed")
+_HTTP_STATUS = re.compile(r"http2 header with status: (\d+)")
+_TURNED_AWAY = re.compile("Connection refused|certificate|Verification", re.IGNORECASE)
+
+_PROXY_ADVICE = {
+    "502": "no server behind it answers",
+    "503": "no server behind it answers",
+    "504": "the server was silent for longer than it allows (in nginx, grpc_read_timeout)",
+    "413": "the call is larger than it allows (in nginx, client_max_body_size)",
+}
+
 
 def translate(failure: Any, address: str) -> HurstreamError:
     """The exception for a failed call. `grpc.RpcError` itself declares none of its methods."""
@@ -75,20 +88,32 @@ def translate(failure: Any, address: str) -> HurstreamError:
     field = next(
         (text for key, text in failure.trailing_metadata() or () if key == FIELD_TRAILER), None
     )
-    if code is grpc.StatusCode.CANCELLED:  # by a server that is shutting down
-        code = grpc.StatusCode.UNAVAILABLE
-    if code is grpc.StatusCode.UNAVAILABLE and field is None:
-        message = _unreachable(message, address)
+    if field is None:
+        code, message = _in_transit(code, message, address)
     error = _BY_CODE.get(code, HurstreamError)(message, field or None)
     error.code = code
     return error
 
 
-def _unreachable(details: str, address: str) -> str:
-    cause = details.rpartition("last error: ")[2]
+def _in_transit(code: grpc.StatusCode, details: str, address: str) -> tuple[grpc.StatusCode, str]:
+    """The status and the message for a failure that is no server's refusal."""
+    unavailable, cause = grpc.StatusCode.UNAVAILABLE, details.rpartition("last error: ")[2]
+    if (found := _HTTP_STATUS.search(details)) and (advice := _PROXY_ADVICE.get(found[1])):
+        code = grpc.StatusCode.RESOURCE_EXHAUSTED if found[1] == "413" else unavailable
+        return code, f"the proxy at {address} answers {found[1]}: {advice}"
+    if code in (grpc.StatusCode.INTERNAL, grpc.StatusCode.UNKNOWN) and _RESET.search(details):
+        problem = "its server has gone, or a proxy has timed it out"
+        return unavailable, f"the call to {address} was cut off: {problem} ({cause})"
+    if code not in (unavailable, grpc.StatusCode.CANCELLED):  # by a server that is shutting down
+        return code, details
     if proxy := proxy_for(address):
         advice = "if the proxy cannot reach it, add the server's host to no_proxy"
-        return f"cannot reach {address} with {proxy}; {advice} ({cause})"
+        return unavailable, f"cannot reach {address} with {proxy}; {advice} ({cause})"
     if "Connection refused" in details:
-        return f"no server answers at {address}: start one with `hurstream serve`"
-    return f"cannot reach {address}; check the address and the TLS settings ({cause})"
+        return unavailable, f"no server answers at {address}: start one with `hurstream serve`"
+    return unavailable, f"cannot reach {address}; check the address and the TLS settings ({cause})"
+
+
+def was_turned_away(failure: Any, address: str) -> bool:
+    """Whether a direct connection failed at once, so that a probe of it will be quick too."""
+    return bool(_TURNED_AWAY.search(failure.details() or "")) and not proxy_for(address)

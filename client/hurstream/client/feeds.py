@@ -24,6 +24,10 @@ Item_co = TypeVar("Item_co", covariant=True)
 
 
 class Feed(Protocol[Item_co]):
+    def early_seconds(self) -> float:
+        """How long a new call must wait, since a server would answer it ahead of the schedule."""
+        return 0.0
+
     def request(self) -> Any:
         """The request for all that has not arrived yet."""
 
@@ -39,12 +43,20 @@ class _Progress:
         self._spec: dict[str, Any] = {}
         self._started: float | None = None
         self._next_due = 0.0
+        self._lead: float = getattr(request, "lead_seconds", 0.0)
+        self.on_a_clock = False  # whose schedule the server knows
+
+    def early_seconds(self) -> float:
+        if self._started is None or self.on_a_clock or not self._request.paced:
+            return 0.0
+        if self._request.HasField("count") and not self._request.count:
+            return 0.0
+        return self._started + self._next_due - self._lead - time.monotonic()
 
     def request(self) -> Any:
         if self._started is not None and self._request.paced:
             due = self._started + self._next_due
-            lead = getattr(self._request, "lead_seconds", 0.0)
-            self._request.late_seconds = max(time.monotonic() - due, -lead or 0.0)
+            self._request.late_seconds = max(time.monotonic() - due, -self._lead or 0.0)
         return self._request
 
     def _advance(self, response: Any, count: int) -> None:
@@ -73,10 +85,11 @@ class SampleFeed(_Progress):
 def subscription(request: traffic_pb2.SubscribeRequest, stream: traffic_pb2.Stream) -> SampleFeed:
     """Pin the stream and the start first: chunks that are sent and lost also move the cursor."""
     request.stream_id = stream.id
-    joins_the_present = request.paced and stream.HasField("start_time")
-    if not (request.HasField("offset") or joins_the_present):
+    feed = SampleFeed(request)
+    feed.on_a_clock = request.paced and stream.HasField("start_time")
+    if not (request.HasField("offset") or feed.on_a_clock):
         request.offset = stream.cursor
-    return SampleFeed(request)
+    return feed
 
 
 class FrameFeed(_Progress):
@@ -103,7 +116,8 @@ class FrameFeed(_Progress):
 
     def pin(self, opened: traffic_pb2.SubscribeManyResponse) -> None:
         self._request.stream_ids[:] = opened.stream_ids
-        if not (self._request.paced and opened.HasField("due_time")):
+        self.on_a_clock = self._request.paced and opened.HasField("due_time")
+        if not self.on_a_clock:
             self._request.offsets[:] = opened.offsets
 
     def receive(self, response: traffic_pb2.SubscribeManyResponse) -> Frame | None:
@@ -115,7 +129,7 @@ class FrameFeed(_Progress):
         return received if slots else None
 
 
-class Plain:
+class Plain(Feed[Any]):
     """A short call that is simply made again."""
 
     def __init__(self, request: Any) -> None:
@@ -141,7 +155,7 @@ class PacketFeed(_Progress):
         return PacketChunk(response.offset, times, sizes, self._spec, response.end_seconds)
 
 
-class Estimates:
+class Estimates(Feed[list[SeriesEstimate]]):
     def __init__(self, names: Sequence[str], interval_seconds: float) -> None:
         self._request = build(
             monitor_pb2.WatchEstimatesRequest,

@@ -5,9 +5,15 @@ import os
 import re
 
 
-def _hosts(address: str) -> list[str]:
+def endpoints(address: str) -> list[tuple[str, str]]:
+    """Each host and port in a gRPC target."""
     parts = re.sub(r"^(ipv[46]:|dns:(//[^/]*/)?)", "", address.strip()).split(",")
-    return [part.strip().rpartition(":")[0].strip("[]").rstrip(".").lower() for part in parts]
+    halves = (part.strip().rpartition(":") for part in parts)
+    return [(host.strip("[]").rstrip(".").lower(), port) for host, _, port in halves]
+
+
+def _hosts(address: str) -> list[str]:
+    return [host for host, _ in endpoints(address)]
 
 
 def _is_this_machine(host: str) -> bool:

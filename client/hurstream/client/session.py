@@ -13,7 +13,14 @@ from typing import Any
 import grpc
 
 from hurstream.client import channels
-from hurstream.client.errors import HurstreamError, NotFoundError, UnavailableError, translate
+from hurstream.client.errors import (
+    HurstreamError,
+    NotFoundError,
+    UnavailableError,
+    translate,
+    was_turned_away,
+)
+from hurstream.client.probes import diagnose
 from hurstream.v1 import monitor_pb2_grpc, traffic_pb2, traffic_pb2_grpc
 
 _FIRST_CONTACT_SECONDS = 2.0
@@ -55,6 +62,7 @@ class Session:
         self._answered = self._closed = False
         self._idle_callers: defaultdict[str, list[Caller]] = defaultdict(list)
         credentials = channels.credentials(tls, ca_file, cert_file, key_file)
+        self._tls, self._ca_file = credentials is not None, ca_file
 
         def connect(policy: str) -> Any:
             target, options = channels.target_and_options(address, policy)
@@ -66,6 +74,14 @@ class Session:
         self._channels = connect("round_robin"), connect("pick_first")
         self._traffic: Any = traffic_pb2_grpc.TrafficServiceStub(self._channels[0])
         self._monitor: Any = monitor_pb2_grpc.MonitorServiceStub(self._channels[1])
+
+    def _explained(self, error: HurstreamError, failure: grpc.RpcError) -> HurstreamError:
+        """The error that ends a call, with what a look at the server adds to it."""
+        unreached = isinstance(error, UnavailableError) and not error.field
+        if not (unreached and was_turned_away(failure, self._address)):
+            return error
+        fault = diagnose(self._address, self._tls, self._ca_file)
+        return UnavailableError(f"cannot reach {self._address}: {fault}") if fault else error
 
     @contextmanager
     def _caller(self, purpose: str) -> Iterator[Caller]:
@@ -110,8 +126,17 @@ class Attempts:
         self._session._answered = True
         self._failing_since, self._pause = None, _PAUSE_SECONDS[0]
 
+    def pause_until_due(self, early_seconds: float) -> float:
+        """Seconds to wait, if a paced call would resume too early. That uses up no patience."""
+        if early_seconds > 0:
+            self._failing_since = None
+        return min(max(early_seconds, 0.0), _PAUSE_SECONDS[1])
+
     def pause_after(self, failure: grpc.RpcError, deletes: bool = False) -> float:
-        """Seconds to wait before the next try. Raises the typed error if there is to be none."""
+        """Seconds to wait before the next try. Raises the typed error if there is to be none.
+
+        It may then block for up to two seconds, to find the cause.
+        """
         self.go_on()
         session, now = self._session, time.monotonic()
         error = translate(failure, session._address)
@@ -126,6 +151,6 @@ class Attempts:
         if self._failing_since is None:
             self._failing_since = now
         if not isinstance(error, UnavailableError) or now - self._failing_since >= patience:
-            raise error from None
+            raise session._explained(error, failure) from None
         pause, self._pause = self._pause, min(2 * self._pause, _PAUSE_SECONDS[1])
         return pause * random.uniform(0.5, 1.0)

@@ -222,6 +222,9 @@ class Client(Session):
     def _follow(self, method: Any, feed: feeds.Feed[Item]) -> Generator[Item, None, None]:
         attempts = Attempts(self)
         while attempts.go_on():
+            if pause := attempts.pause_until_due(feed.early_seconds()):
+                time.sleep(pause)
+                continue
             call = method(feed.request(), metadata=self._metadata)
             try:
                 for response in call:

@@ -1,0 +1,85 @@
+"""Clients behind a real nginx."""
+
+import asyncio
+import time
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+
+from hurstream.client import AsyncClient, LimitError, UnavailableError
+from tests.client.relay import Relay
+from tests.nginx import Nginx
+from tests.servers import Server, closed_port
+from tests.service.readers import Readers
+from tests.service.samples import FGN, assert_identical, joined, local
+
+
+@pytest.mark.slow
+def test_every_kind_of_reader_resumes_when_its_replica_dies():
+    with ExitStack() as stack:
+        first = stack.enter_context(Server())
+        second = stack.enter_context(Server(store=first.store))
+        second.kill()  # so that every call begins on the first
+        proxy = stack.enter_context(Nginx(first.address, second.address))
+        readers = stack.enter_context(Readers(proxy.address))
+        watched = readers.client.watch_estimates(["pulled"], 0.1)
+        before = next(watched)[0].samples
+        readers.wait_for_progress()
+        second.start()
+        first.kill()
+        next(estimates for estimates in watched if estimates[0].samples > before)
+        while not second.metric("hurstream_sent_samples_total"):
+            readers.wait_for_progress()
+        readers.wait_for_progress()
+        readers.assert_nothing_lost_or_repeated()
+
+
+def test_a_stream_that_is_cut_inside_a_message_resumes(server):
+    with Relay(server.address) as link, Nginx(link.address) as proxy, proxy.client() as client:
+        feed = client.generate(FGN, 2**22, chunk_size=2**18)
+        chunks = [next(feed)]
+        link.hang_up()
+        assert_identical(joined([*chunks, *feed]), local(FGN, 2**22))
+        assert link.connections > 1
+
+
+def test_a_paced_stream_that_is_cut_between_long_slots_is_not_early(server):
+    """The proxy cuts each call after the silence that it allows, here a sixth of a slot."""
+    spec = FGN | {"slot_seconds": 0.6}
+
+    def blocking():
+        with proxy.client(retry_seconds=0.3) as client:
+            return [time.monotonic() for _ in client.generate(spec, 3, paced=True)]
+
+    async def with_asyncio():
+        async with AsyncClient(proxy.address, retry_seconds=0.3) as client:
+            return [time.monotonic() async for _ in client.generate(spec, 3, paced=True)]
+
+    async def both():
+        return await asyncio.gather(asyncio.to_thread(blocking), with_asyncio())
+
+    with Nginx(server.address, directives="grpc_read_timeout 100ms;") as proxy:
+        began = time.monotonic()
+        for arrivals in asyncio.run(both()):
+            assert np.all(np.array(arrivals) - began >= [0, 0.6, 1.2])
+        assert "timed out" in proxy.log.read_text()
+
+
+def test_what_the_proxy_refuses_is_named(server, client, name):
+    client.create_stream(name, FGN, time.time() + 3600)
+    with (
+        Nginx(server.address, directives="grpc_read_timeout 1s;") as proxy,
+        proxy.client(retry_seconds=0) as behind,
+    ):
+        with pytest.raises(LimitError, match=r"413.*client_max_body_size"):
+            next(behind.generate({"model": "replay", "samples": [1.0] * 140_000}))
+        with pytest.raises(UnavailableError, match=r"504.*grpc_read_timeout"):
+            next(behind.subscribe(name, paced=True))
+    with (
+        closed_port() as port,
+        Nginx(f"127.0.0.1:{port}") as proxy,
+        proxy.client(retry_seconds=0) as behind,
+        pytest.raises(UnavailableError, match="no server behind it"),
+    ):
+        behind.list_models()
