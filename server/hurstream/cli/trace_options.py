@@ -1,7 +1,7 @@
 """The flags of every command that reads a trace."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -75,11 +75,43 @@ class TraceOptions:
     ] = None
 
 
+@dataclass(frozen=True)
+class ChannelOptions(TraceOptions):
+    """For a command that takes several columns. Pass to `load_traces`."""
+
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="The column or series, or its number. Repeat it, or say all, for several "
+            "channels, of which the first leads; or for more marks of a log's requests.",
+        ),
+    ] = None  # type: ignore[assignment]
+    kind: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN=KIND",
+            help="Overrule a column's name: amount, level, or a unit such as Mbit/s, ms or %.",
+        ),
+    ] = None
+
+
 def _moment(text: str | None, flag: str) -> float | None:
     """A time from the start, which is negative where a capture's clock stepped back."""
     if text is None:
         return None
     return -parse_elapsed(text[1:], flag) if text.startswith("-") else parse_elapsed(text, flag)
+
+
+def _keywords(options: TraceOptions) -> dict[str, Any]:
+    """The arguments that `read_trace` and `read_traces` share."""
+    alike = ("unit", "difference", "input_format", "time_column", "time_unit", "fill", "decimal")
+    return {
+        "slot_seconds": None if options.slot is None else parse_slot(options.slot),
+        "from_seconds": _moment(options.from_time, "--from"),
+        "to_seconds": _moment(options.to_time, "--to"),
+        **{name: getattr(options, name) for name in (*alike, "date_order", "encoding", "where")},
+    }
 
 
 def load_trace(path: str, options: TraceOptions, *, keep_packets: bool = False) -> "Trace":
@@ -89,26 +121,40 @@ def load_trace(path: str, options: TraceOptions, *, keep_packets: bool = False) 
     with progress(f"reading {input_name(path)}") as report:
         trace = read_trace(
             path,
-            slot_seconds=None if options.slot is None else parse_slot(options.slot),
             column=options.column,
-            unit=options.unit,
-            difference=options.difference,
-            from_seconds=_moment(options.from_time, "--from"),
-            to_seconds=_moment(options.to_time, "--to"),
-            input_format=options.input_format,
-            time_column=options.time_column,
-            time_unit=options.time_unit,
-            fill=options.fill,
-            decimal=options.decimal,
-            date_order=options.date_order,
-            encoding=options.encoding,
-            where=options.where,
             keep_packets=keep_packets,
             progress=report,
+            **_keywords(options),
         )
-    note(f"read {trace.description}")
-    warn(trace.warnings)
+    _report([trace])
     return trace
+
+
+def load_traces(path: str, options: ChannelOptions, *, keep_packets: bool = False) -> "list[Trace]":
+    """The same for several columns. One column, or none, is read as by `load_trace`."""
+    from hurstream.traces.read import input_name, read_traces
+
+    columns = options.column or []
+    if len(columns) < 2 and columns != ["all"] and not options.kind:
+        flags = {field.name: getattr(options, field.name) for field in fields(TraceOptions)}
+        flags["column"] = columns[0] if columns else None
+        return [load_trace(path, TraceOptions(**flags), keep_packets=keep_packets)]
+    if not columns:
+        raise ValueError("--kind is for the columns that --column names: give --column all")
+    with progress(f"reading {input_name(path)}") as report:
+        traces = read_traces(
+            path, columns, kinds=options.kind, progress=report, **_keywords(options)
+        )
+    _report(traces)
+    return traces
+
+
+def _report(traces: "list[Trace]") -> None:
+    for trace in traces:
+        note(f"read {trace.description}")
+    if traces[0].name is not None:
+        note("amounts add up and levels average; --kind COLUMN=amount or =level overrules that")
+    warn(dict.fromkeys(warning for trace in traces for warning in trace.warnings))
 
 
 def follow_trace(path: str, options: TraceOptions) -> "PipeFeed | None":

@@ -82,6 +82,13 @@ def bin_amounts(
     return values, (elapsed - first * slot) / NANOSECONDS
 
 
+def rows_in_order(times: Integers, slot_seconds: float, reading: Reading) -> Integers:
+    """The indices of the times that the slots hold, from the earliest to the latest."""
+    elapsed = times - _start(times, round(slot_seconds * NANOSECONDS))
+    order = np.argsort(times, kind="stable")
+    return order[_inside(elapsed, reading)[order]]
+
+
 def stamp_resolution(times: Integers) -> float:
     """The minute, second or tenth that the times were cut to; 0 if they are any finer."""
     for seconds, evidence in ((60, 8), (1, 2), (0.1, 16)):

@@ -4,10 +4,11 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from hurstream.traces.formats.recognise import open_contents, read_source
+from hurstream.traces.formats.recognise import open_contents, read_several, read_source
 from hurstream.traces.slots import Measurements
 from hurstream.traces.source import Source, open_input
 from hurstream.traces.trace import Floats, Progress, Reading, Trace, TraceError, conditions, listed
@@ -47,7 +48,8 @@ def read_trace(
     decimal: "point" or "comma". date_order: "dmy" or "mdy". encoding: a code page.
     where: keep the rows, or the Prometheus series, that have these values: `{"IFACE": "eth0"}`,
         `"IFACE=eth0"`, or a list of such texts. Several values for one column are alternatives.
-    keep_packets: also return `packet_times` and `packet_sizes`, if the file holds packets.
+    keep_packets: also return `packet_times` and `packet_sizes`, if the file holds packets, and
+        `marks`, if it holds requests.
     progress: called with the work done and its total, which is None for a pipe. Text may
         take several passes, in each of which the count starts again.
 
@@ -73,6 +75,34 @@ def read_trace(
     )
     with _opened(path, progress) as source:
         return read_source(source, reading, Path(path).name)
+
+
+def read_traces(
+    path: str | os.PathLike[str],
+    columns: Iterable[str | int] | str = "all",
+    *,
+    kinds: Mapping[str, str] | Iterable[str] | str | None = None,
+    **options: Any,
+) -> list[Trace]:
+    """Read several columns of one table, or "all", as a trace each on the same slots.
+
+    Each has its column's `name`, and is an amount or `is_level`. A log of requests gives one trace
+    instead, which counts them and has the columns among its `marks`.
+
+    kinds: overrules what a column's name says: `{"load": "level"}` or `"load=level"`. A kind is
+        "amount", "level", or a unit: "Mbit/s", "packets", "ms", "%", "share" and the like.
+    options: as for `read_trace`. `unit`, `difference` and `fill` are for the amounts alone.
+    """
+    names = (columns,) if isinstance(columns, str) else tuple(map(str, columns))
+    if not names or "column" in options:
+        raise TraceError('name the columns in `columns`, or give "all"')
+    if options.get("time_column") is not None:
+        options["time_column"] = str(options["time_column"])
+    options |= {"where": conditions(options.get("where")), "keep_packets": True}
+    usage = "--kind needs COLUMN=KIND, such as load=level or rtt=ms"
+    reading = Reading(columns=names, kinds=conditions(kinds, usage), **options)
+    with _opened(path, reading.progress) as source:
+        return read_several(source, reading)
 
 
 def read_columns(path: str | os.PathLike[str], *wanted: Sequence[str]) -> list[Floats]:

@@ -40,13 +40,22 @@ class Trace:
 
     values: Floats
     slot_seconds: float | None  # None if neither the file nor the caller says
-    unit: str | None  # "bytes", "packets" or "requests"; None if unknown
+    # "bytes", "packets" or "requests"; None if unknown. A level has "s", "ms", "us", "share" or "".
+    unit: str | None
     description: str
     warnings: tuple[str, ...] = ()
     # Only for packets read with `keep_packets`: sorted seconds from the start of the first slot,
     # and bytes on the wire if the file has them.
     packet_times: Floats | None = None
     packet_sizes: Integers | None = None
+    # Only for requests read with `keep_packets`: each one's sizes by column, in order of time, so
+    # that `values` says how many belong to each slot.
+    marks: Mapping[str, Floats] = field(default_factory=dict)
+    # Which marks are the "input_tokens", "output_tokens", "tokens" of both ways, and "bytes".
+    mark_roles: Mapping[str, str] = field(default_factory=dict)
+    # Only from `read_traces`: the column, and whether it averages over time instead of adding up.
+    name: str | None = None
+    is_level: bool = False
 
     @property
     def warning_codes(self) -> tuple[str, ...]:
@@ -72,6 +81,8 @@ class Reading:
     date_order: str | None = None
     encoding: str | None = None
     where: tuple[tuple[str, str], ...] = ()  # columns and the values wanted in them
+    columns: tuple[str, ...] = ()  # of `read_traces`, in place of `column`
+    kinds: tuple[tuple[str, str], ...] = ()  # columns, and what they are said to be
     keep_packets: bool = False
     progress: Progress | None = None
     warnings: list[str] = field(default_factory=list)
@@ -94,6 +105,10 @@ class Reading:
             math.inf if self.to_seconds is None else self.to_seconds,
         )
 
+    def wants_all(self, names: Sequence[str]) -> bool:
+        """Whether `columns` means every column, and not one of these `names`."""
+        return self.columns == ("all",) and "all" not in names
+
     def note(self, code: str, words: str) -> None:
         self.warnings.append(Notice(code, words))
 
@@ -114,6 +129,7 @@ class Reading:
 
 def conditions(
     where: Mapping[str, object] | Iterable[str] | str | None,
+    usage: str = "--where needs COLUMN=VALUE, such as IFACE=eth0",
 ) -> tuple[tuple[str, str], ...]:
     """Pairs of a column and a value, from a mapping or from `COLUMN=VALUE` texts."""
     if isinstance(where, Mapping):
@@ -122,7 +138,7 @@ def conditions(
     for text in [where] if isinstance(where, str) else where or ():
         column, equals, value = text.partition("=")
         if not equals or not column.strip():
-            raise TraceError(f"--where needs COLUMN=VALUE, such as IFACE=eth0, not {quoted(text)}")
+            raise TraceError(f"{usage}, not {quoted(text)}")
         pairs.append((column.strip(), value.strip()))
     return tuple(pairs)
 

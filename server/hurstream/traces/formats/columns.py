@@ -10,7 +10,7 @@ from hurstream.traces.formats.packet_lists import kind_of_times, read_packets, r
 from hurstream.traces.rates import integrate
 from hurstream.traces.slots import Measurements, distinct, is_evenly_spaced, to_trace
 from hurstream.traces.tables.clocks import advances, find_clock, is_index, read_seconds
-from hurstream.traces.tables.names import named_unit, names_a_rate
+from hurstream.traces.tables.names import hinted_unit, named_unit, names_a_rate
 from hurstream.traces.tables.table import Column, Table
 from hurstream.traces.trace import Floats, Reading, Trace, TraceError, choose, listed, quoted
 
@@ -47,7 +47,7 @@ def understand(table: Table, reading: Reading, file_name: str) -> Samples | Trac
         return read_packets(table, clock, None, reading)
     origin = _origin(table, column, label)
     values, unit = table.numbers(column, reading)
-    unit = unit if unit != Unit() else named_unit(column.name)
+    unit = unit_of_column(column, unit, reading, timed=clock is not None)
     if clock is None:
         if kind := kind_of_times(values, reading, file_name):
             reading.input_format = kind
@@ -66,7 +66,7 @@ def understand(table: Table, reading: Reading, file_name: str) -> Samples | Trac
     if untimed.any():
         values, times = values[~untimed], times[~untimed]
     series = Measurements(origin, values, times, unit)
-    are_rates = _are_uneven_rates(column, series, reading)
+    are_rates = are_uneven_rates(column, series, reading)
     if not are_rates and reading.input_format is None and not reading.difference:
         if column.name and column.role != "size" and events.are_all_ones(values, times):
             return events.count_rows(table, clock, column, reading)
@@ -77,7 +77,23 @@ def understand(table: Table, reading: Reading, file_name: str) -> Samples | Trac
     return integrate(series, reading) if are_rates else Samples(series, clock, column, where)
 
 
-def _are_uneven_rates(column: Column, series: Measurements, reading: Reading) -> bool:
+def unit_of_column(column: Column, own: Unit, reading: Reading, *, timed: bool) -> Unit:
+    """The unit in the cells, which is `own`, or else in the name. A mere hint yields to --unit."""
+    if own != Unit() or (own := named_unit(column.name)) != Unit():
+        return own
+    hint = hinted_unit(column.name)
+    if reading.unit not in (None, hint.name):
+        return own
+    if reading.difference and hint.per_second:
+        return own
+    if hint.per_second and not timed and reading.slot_seconds is None:
+        words = f"{quoted(column.name)} holds rates, which without times or --slot stay as they are"
+        reading.note("rates_without_times", words)
+        return own
+    return hint
+
+
+def are_uneven_rates(column: Column, series: Measurements, reading: Reading) -> bool:
     assert series.times is not None
     if reading.difference or len(distinct(series.times)) < 3:
         return False
@@ -106,12 +122,7 @@ def value_column(
     # Row numbers are the values only if nothing else is: a column 1, 2, 3 may be a short series.
     last_resort = [column for column in numeric if clock is None or column.role != "index"]
     numeric = [column for column in numeric if not is_index(table, column, reading)] or last_resort
-    measured = [
-        column
-        for column in numeric
-        if column.role not in ("time", "gap")
-        or (column.role == "time" and not advances(table, column, reading))
-    ]
+    measured = [column for column in numeric if _is_measured(table, column, reading)]
     for candidates in (
         [column for column in numeric if column.role == "size"],
         [column for column in numeric if column.role == "value"],
@@ -133,6 +144,28 @@ def value_column(
     if clock is None or any(column.role in ("value", "size") for column in others):
         raise TraceError(f"none of the columns {listed(table.names)} holds values")
     return None
+
+
+def several(table: Table, clock: Column | None, reading: Reading) -> list[Column]:
+    """The columns that `reading.columns` names. "all" are those of measured numbers."""
+    if reading.wants_all(table.names):
+        chosen = [c for c in table.columns if c.kind == "number" and c is not clock]
+        chosen = [c for c in chosen if _is_measured(table, c, reading)]
+        if not (chosen := [c for c in chosen if not is_index(table, c, reading)]):
+            raise TraceError(f"none of the columns {listed(table.names)} holds values")
+        return chosen
+    chosen = [table.columns[choose(table.names, name)] for name in reading.columns]
+    for column in chosen:
+        if chosen.count(column) > 1 or column is clock:
+            fault = "holds the times" if column is clock else "is named twice"
+            raise TraceError(f"column {quoted(table.name_of(column))} {fault}: check --column")
+    return chosen
+
+
+def _is_measured(table: Table, column: Column, reading: Reading) -> bool:
+    if column.role == "time":
+        return not advances(table, column, reading)
+    return column.role != "gap"
 
 
 def _is_uneven(table: Table, clock: Column | None, reading: Reading) -> bool:

@@ -2,14 +2,16 @@
 
 import dataclasses
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from hurstream.traces import binning
 from hurstream.traces.cells import Unit
+from hurstream.traces.formats import sizes
 from hurstream.traces.slots import distinct, is_evenly_spaced
 from hurstream.traces.tables.clocks import is_index, read_seconds
-from hurstream.traces.tables.names import named_unit, names_a_rate
+from hurstream.traces.tables.names import hinted_unit, named_unit, names_a_rate
 from hurstream.traces.tables.table import Column, Table
 from hurstream.traces.trace import (
     Floats,
@@ -32,12 +34,6 @@ _OF_A_REQUEST = re.compile(
     re.IGNORECASE,
 )
 _OF_MANY = re.compile(r"(.*[ _.])?(count|hits|total|requests|_?value)", re.IGNORECASE)
-# The usual names of what was sent, best first.
-_SIZES = {
-    "bytes": r"bytes bytes_sent body_bytes_sent size response_size response_bytes response\.size"
-    r" downstreamcontentsize response_body_len ibyt in.bytes? sc-bytes length",
-    "packets": r"packets ipkt in.pkt in_packets",
-}
 _K6_COUNTERS = {"http_reqs": "requests", "data_sent": "bytes", "data_received": "bytes"}
 _K6_COLUMNS = (("metric_name", "metric_value"), ("metric", "data.value"))
 
@@ -61,16 +57,29 @@ def read_events(table: Table, clock: Column, column: str | None, reading: Readin
     if k6 := _k6_columns(table):
         metrics = set(k6[0].head)
         unit = _K6_COUNTERS.get(metrics.pop()) if len(metrics) == 1 else None
-        return _tally(table, clock, chosen or k6[1], "point", reading, unit)
+        return tally(table, clock, chosen or k6[1], "point", reading, unit=unit)
     if noun := table.event or _evident_event(table, clock, chosen, reading):
         is_netflow = "nfdump" in table.format or "in_bytes" in table.names
         unit = reading.unit or ("bytes" if is_netflow else "requests")
-        if chosen is None and unit in _SIZES:
-            chosen = _size_column(table, unit)
+        marked = []
+        if chosen is None and unit in ("bytes", "packets"):
+            chosen = sizes.size_column(table, unit)
         elif chosen and reading.unit == "requests" and named_unit(chosen.name).name != "requests":
+            marked = [chosen] if chosen.kind == "number" else []
             chosen = None
-        return _tally(table, clock, chosen, "flow" if is_netflow else noun, reading, None)
+        return tally(table, clock, chosen, "flow" if is_netflow else noun, reading, marked=marked)
     return None
+
+
+def kind_of_rows(table: Table, clock: Column, reading: Reading) -> str | None:
+    """What each row stands for, whichever columns are wanted; None if it is a slot."""
+    if table.event or reading.difference or reading.input_format == "samples":
+        return table.event
+    times = read_seconds(table, clock, reading)
+    if _keep_time(times[~np.isnan(times)]):
+        return None
+    is_evident = describes_requests(table) and not any(map(_holds_rates, table.columns))
+    return "request" if is_evident or reading.unit == "requests" else None
 
 
 def _evident_event(
@@ -133,29 +142,17 @@ def _keep_time(times: Floats) -> bool:
     return len(moments) > 0.9 * len(times) or (is_unbroken and counts.max() == 2)
 
 
-def _size_column(table: Table, unit: str) -> Column | None:
-    numeric = [column for column in table.columns if column.kind == "number"]
-    for name in _SIZES[unit].split():
-        for column in numeric:
-            if re.fullmatch(name, column.name, re.IGNORECASE):
-                return column
-    if unit == "packets" and table.event != "flow":
-        return None  # each row is one
-    alike = [c for c in numeric if re.search("byte" if unit == "bytes" else "pkt", c.name, re.I)]
-    if len(alike) == 1:
-        return alike[0]
-    names = listed([table.name_of(column) for column in alike or numeric])
-    raise TraceError(f"no one column holds the {unit}: give --column with one of {names}")
-
-
-def _tally(
+def tally(
     table: Table,
     clock: Column,
     column: Column | None,
     noun: str,
     reading: Reading,
-    unit: str | None,
+    *,
+    unit: str | None = None,
+    marked: Sequence[Column] = (),
 ) -> Trace:
+    """The sum of `column` in each slot; or the count of rows, which then keep their marks."""
     if reading.unit not in (None, "bytes", "packets", "requests"):
         raise TraceError(f"--unit must be bytes, packets or requests here, not {reading.unit!r}")
     seconds = read_seconds(table, clock, reading)
@@ -174,7 +171,7 @@ def _tally(
     if column is not None:
         amounts, own = table.numbers(column, reading)
         unit = unit or _unit_of_sums(column, own)
-        amounts = amounts[kept] * (named_unit(column.name).factor if own == Unit() else 1)
+        amounts = amounts[kept] * (hinted_unit(column.name).factor if own == Unit() else 1)
         reading.warn(
             "missing_as_zero",
             int(np.isnan(amounts).sum()),
@@ -193,9 +190,14 @@ def _tally(
     if column is not None:
         origin = f"the sum of {quoted(table.name_of(column))} over {origin}"
     trace = reading.outcome(values, slot, reading.unit or (unit if column else "requests"), origin)
-    if reading.keep_packets and column is None and is_fine:
-        return dataclasses.replace(trace, packet_times=np.sort(elapsed))
-    return trace
+    if not reading.keep_packets or column is not None:
+        return trace
+    if is_fine:
+        trace = dataclasses.replace(trace, packet_times=np.sort(elapsed))
+    if trace.unit != "requests":
+        return trace
+    rows = np.flatnonzero(kept)[binning.rows_in_order(times, slot, reading)]
+    return sizes.with_marks(trace, table, rows, marked, reading)
 
 
 def _marker(table: Table) -> Column | None:
@@ -209,7 +211,8 @@ def _marker(table: Table) -> Column | None:
 def _unit_of_sums(column: Column, own: Unit) -> str | None:
     if name := own.name or named_unit(column.name).name:
         return name
-    if re.search(r"byte|size$|body_len$", column.name, re.IGNORECASE):
+    is_bytes = hinted_unit(column.name).name == "bytes"
+    if is_bytes or re.search(r"byte|size$|body_len$", column.name, re.IGNORECASE):
         return "bytes"
     return "packets" if re.search(r"pkts|packets", column.name, re.IGNORECASE) else None
 
@@ -231,4 +234,4 @@ def are_all_ones(values: Floats, times: Floats) -> bool:
 
 
 def count_rows(table: Table, clock: Column, column: Column, reading: Reading) -> Trace:
-    return _tally(table, clock, column, "row", reading, None)
+    return tally(table, clock, column, "row", reading)

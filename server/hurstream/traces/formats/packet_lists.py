@@ -4,9 +4,16 @@ import re
 
 import numpy as np
 
-from hurstream.traces.binning import PacketBatch, bin_packets, nanoseconds, stamp_resolution
+from hurstream.traces.binning import (
+    PacketBatch,
+    bin_packets,
+    nanoseconds,
+    rows_in_order,
+    stamp_resolution,
+)
 from hurstream.traces.counters import never_falls
 from hurstream.traces.exports.mahimahi import OPPORTUNITY_BYTES
+from hurstream.traces.formats.sizes import with_marks
 from hurstream.traces.slots import distinct, is_evenly_spaced
 from hurstream.traces.tables.clocks import read_seconds
 from hurstream.traces.tables.table import Column, Table
@@ -103,7 +110,11 @@ def read_packets(table: Table, clock: Column, column: Column | None, reading: Re
     if kind == "packets":
         _fit_slot_to_stamps(batch.times, reading)
     origin = table.format if table.format.endswith("packet list") else _ORIGINS[kind]
-    return bin_packets([batch], reading, origin)
+    trace = bin_packets([batch], reading, origin)
+    if not reading.keep_packets or trace.unit != "requests" or not trace.slot_seconds:
+        return trace
+    rows = np.flatnonzero(complete)[rows_in_order(batch.times, trace.slot_seconds, reading)]
+    return with_marks(trace, table, rows, [] if column is None else [column], reading)
 
 
 def _fit_slot_to_stamps(times: Integers, reading: Reading) -> None:

@@ -39,6 +39,17 @@ def read_source(source: Source, reading: Reading, file_name: str) -> Trace:
         return interpret(contents, reading, file_name)
 
 
+def read_several(source: Source, reading: Reading) -> list[Trace]:
+    if is_capture(source.head):
+        raise TraceError("a capture takes no --column; see --unit")
+    with open_contents(source, reading) as contents:
+        if isinstance(contents, Measurements):
+            raise TraceError(f"{contents.origin} has no columns: give one --column at most")
+        from hurstream.traces.formats.channels import read_channels
+
+        return read_channels(contents, reading)
+
+
 @contextmanager
 def open_contents(source: Source, reading: Reading) -> Iterator["Table | Measurements"]:
     """A table, which can be read until the block ends, or the series of a JSON document."""

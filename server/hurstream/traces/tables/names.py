@@ -28,6 +28,37 @@ _TOOLS_UNITS = {
     **dict.fromkeys(("ibyt", "obyt", "in byte", "out byte"), "bytes"),  # nfdump
     **dict.fromkeys(("ipkt", "opkt", "in pkt", "out pkt"), "packets"),
 }
+_PREFIX = r"(?P<prefix>[kmgt]i?|kilo|mega|giga)?"
+_PER_SECOND = r"(?P<rate>(?: per | ?/ ?|(?<!\bb) )(?:s|sec|second)|ps)"
+# Among the words of a name, best first.
+_HINTS = [
+    (re.compile(rf"(?:^| ){pattern}(?: |$)(?!per |/)"), base)
+    for pattern, base in (
+        (rf"{_PREFIX}(?:bit|b){_PER_SECOND}", "bit"),
+        (rf"{_PREFIX}(?:bytes?|octets){_PER_SECOND}", "B"),
+        (rf"{_PREFIX}bits{_PER_SECOND}?", "bit"),
+        (rf"{_PREFIX}(?:bytes|octets)", "B"),
+        (r"(?P<prefix>[kmgt])bit", "bit"),
+        (rf"{_PREFIX}byte$", "B"),
+        (rf"{_PREFIX}p(?P<rate>ps)", "packets"),
+        (rf"(?:packets|pkts){_PER_SECOND}?", "packets"),
+        (r"[rq](?P<rate>ps)", "requests"),
+        (rf"(?:requests|reqs){_PER_SECOND}?", "requests"),
+        (rf"req{_PER_SECOND}", "requests"),
+    )
+]
+_TIME_WORDS = {
+    "ms": "ms|msecs?|millis|milliseconds",
+    "us": "[uµμ]s|usecs?|micros|microseconds",
+    "ns": "ns|nsecs?|nanos|nanoseconds",
+    "s": "s|secs?|seconds",
+}
+_DELAY = re.compile(r"\b(s?rtt|delay|latency|lat|jitter|ping|owd|lag|ttfb|ttft|response time)\d*\b")
+_SHARE = re.compile(r"\b(loss|plr|ratio|share|fraction|(lost|drop|error) rate|util\w*)\d*\b")
+_LEVEL = re.compile(
+    r"\b(cpu|temp\w*|si?nr|rs[rs][pqi]|cqi|dbm?|signal|queue|backlog|cwnd|users|vus|concurrency"
+    r"|latitude|longitude|lon|avg|average|mean|median|p\d\d+)\d*\b"
+)
 
 
 def _parts(name: str) -> tuple[str, str]:
@@ -63,3 +94,66 @@ def named_unit(name: str) -> Unit:
 
 def names_a_rate(name: str) -> bool:
     return bool(_RATE.search(name))
+
+
+def words_of(name: str) -> str:
+    """`ifInOctets` is "if in octets", and `Rate(MB/s)` is "rate mbyte/s"."""
+    name = re.sub(r"(?<![A-Z])([kKMGT]i?)?B(?=ps|_|\b)", _spell_bytes, name)
+    name = re.sub(r"(?<=[a-zA-Z][a-z])(?=[A-Z])", " ", name)
+    return " ".join(re.findall(r"(?:[^\W_]|/)+|%", name.casefold()))
+
+
+def _spell_bytes(match: re.Match[str]) -> str:
+    is_unit = match[1] or match.string[match.end() :].startswith(("ps", "/s"))
+    return f" {(match[1] or '').lower()}byte" if is_unit else match[0]
+
+
+def hinted_unit(name: str) -> Unit:
+    """The unit of an amount, from anywhere in its name: `down_mbps`, `bytes_total`."""
+    if (exact := named_unit(name)) != Unit():
+        return exact
+    words = words_of(name)
+    for pattern, base in _HINTS:
+        if match := pattern.search(words):
+            found = match.groupdict()
+            rest = words.replace(match[0], " ")
+            if not found.get("rate") and (_level_words(rest) is not None or " per " in words):
+                break  # requests_latency_ms, packets_per_flow
+            prefix = found.get("prefix") or ""
+            prefix = prefix[:1].upper() + "i" * (prefix[1:] == "i")
+            return parse_unit(prefix + base + "/s" * bool(found.get("rate"))) or Unit()
+    return Unit()
+
+
+def time_unit_of(name: str) -> str | None:
+    """`rtt_ms` is in "ms". A rate's `per s` is no such unit."""
+    words = words_of(name)
+    for unit, pattern in _TIME_WORDS.items():
+        if re.search(rf"(?<!per) (?:{pattern})(?: \d+)?$", f" {words}") and words not in (
+            "s",
+            "us",
+        ):
+            return unit
+        if len(unit) > 1 and _DELAY.search(words) and re.search(rf"\b(?:{pattern})\b", words):
+            return unit
+    return None
+
+
+def level_unit(name: str) -> str | None:
+    """For what averages over time: a unit of time, "%", "share" or "". None for an amount."""
+    return None if hinted_unit(name).name else _level_words(words_of(name))
+
+
+def _level_words(words: str) -> str | None:
+    if re.search(r"%|\b(pct|percent(age)?)\b", words):
+        return "%"
+    if unit := time_unit_of(words):
+        return unit
+    if _SHARE.search(words):
+        return "share"
+    is_traffic = names_a_rate(words) and not _DELAY.search(words)
+    return "" if not is_traffic and (_DELAY.search(words) or _LEVEL.search(words)) else None
+
+
+def names_a_delay(name: str) -> bool:
+    return bool(_DELAY.search(words_of(name)))
