@@ -25,7 +25,8 @@ def figures(result):
     diagram = [figure for point in result.diagram for figure in vars(point).values()]
     summary = result.samples, result.mean, result.variance
     summary += result.cycle_slots or 0, result.floor_share or 0
-    return result.hurst, result.low, result.quality, *result.octaves, *summary, *diagram
+    quality = result.quality or 0  # a line through two octaves has none
+    return result.hurst, result.low, quality, *result.octaves, *summary, *diagram
 
 
 def test_energies_are_those_of_pywavelets_away_from_the_borders():

@@ -8,6 +8,7 @@ import numpy as np
 from google.protobuf.message import Message
 from numpy.typing import NDArray
 
+from hurstream._notices import codes
 from hurstream._wire.specs import spec_to_dict
 from hurstream.client.errors import PreconditionError
 from hurstream.v1 import monitor_pb2, traffic_pb2
@@ -79,6 +80,7 @@ class SeriesEstimate:
     """A monitored series. `hurst` to `floor_share` are empty until there is enough data.
 
     `end_time` is the Unix time at which the last slot pushed with a `start_time` ends.
+    `warning_codes` has a stable code for each warning; "other" from a server older than 1.2.
     """
 
     name: str
@@ -100,6 +102,7 @@ class SeriesEstimate:
     slot_seconds: float | None = None
     unit: str | None = None
     end_time: float | None = None
+    warning_codes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -169,6 +172,7 @@ def series_estimate(series: monitor_pb2.Series) -> SeriesEstimate:
                 for at in estimate.diagram
             ),
             "warnings": tuple(estimate.warnings),
+            "warning_codes": tuple(estimate.warning_codes) or codes(estimate.warnings),
             "cycle_slots": _optional(estimate, "cycle_slots"),
             "floor_share": _optional(estimate, "floor_share"),
         }

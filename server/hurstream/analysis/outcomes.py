@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from hurstream._notices import codes
 from hurstream.analysis.lindley import Run
 from hurstream.estimators.result import Floats
 
@@ -45,6 +46,11 @@ class QueueResult:
     runs: int  # 0 for a closed form
     count: int  # slots or arrivals in the average run
     warnings: tuple[str, ...] = ()
+
+    @property
+    def warning_codes(self) -> tuple[str, ...]:
+        """A stable code for each of `warnings`."""
+        return codes(self.warnings)
 
 
 def summarise(

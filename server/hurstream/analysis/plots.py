@@ -10,7 +10,7 @@ from hurstream.analysis.canvas import POINTS, draw_trace, new_figure, tidy, time
 from hurstream.analysis.outcomes import Interval, QueueResult
 from hurstream.estimators import Estimate, Scaling, estimate
 from hurstream.estimators.checks import prepare
-from hurstream.estimators.doubts import NO_SCALING, NOT_STATIONARY, format_period
+from hurstream.estimators.doubts import format_period
 from hurstream.estimators.logscale import Diagram
 from hurstream.estimators.result import Floats, Octaves
 from hurstream.estimators.wavelet import diagram_of_series, lines_by_first_octave
@@ -20,6 +20,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LEAST_QUALITY = 1e-6
+_VERDICTS = {
+    **dict.fromkeys(("poor_fit", "cycle_in_fit", "level_shift"), "poor fit"),
+    "not_stationary": "not stationary",
+    "not_stationary_long_spans": "not stationary over long spans",
+}
 
 
 def plot_estimate(
@@ -108,14 +113,10 @@ def _draw_diagram(
             name, seconds = time_unit(slots * slot_seconds, least=1.5)
             period += f" ({format_period(slots * slot_seconds / seconds)} {name})"
         axes.axvspan(low - 0.5, top + 0.5, color="C4", alpha=0.12, label=f"cycle of {period}")
-    margin = result.high - result.hurst
-    verdicts = dict.fromkeys(
-        warning.partition(":")[0] if words == NOT_STATIONARY else words
-        for warning in result.warnings
-        for words in (NO_SCALING, NOT_STATIONARY)
-        if warning.startswith(words)
-    )
-    title = f"Logscale diagram: H = {result.hurst:.3f} ± {margin:.3f}"
+    verdicts = dict.fromkeys(filter(None, map(_VERDICTS.get, result.warning_codes)))
+    title = f"Logscale diagram: H = {result.hurst:.3f} ± {result.high - result.hurst:.3f}"
+    if "no_usable_hurst" in result.warning_codes:
+        title = "Logscale diagram: no usable H"
     axes.set(title=f"{title}\n{'; '.join(verdicts)}".strip(), xlabel="octave", ylabel="log₂ energy")
     axes.locator_params(axis="x", integer=True)
     axes.legend(

@@ -16,6 +16,7 @@ from numbers import Integral
 
 import numpy as np
 
+from hurstream._notices import Notice
 from hurstream.analysis.errors import AnalysisError
 from hurstream.analysis.lindley import Run, run_buffers
 from hurstream.analysis.outcomes import MIN_OVERFLOWS, Interval, QueuePoint, QueueResult, summarise
@@ -132,12 +133,13 @@ class _Trial:
             name, unit, buffer, self.target_loss, points, len(volumes), count, warnings
         )
 
-    def _about_length(self, name: str, points: Sequence[QueuePoint]) -> Iterator[str]:
+    def _about_length(self, name: str, points: Sequence[QueuePoint]) -> Iterator[Notice]:
         if loads := [f"{point.load:g}" for point in points if point.too_short]:
-            yield (
+            yield Notice(
+                "too_short",
                 f"{name} is too short to show a loss of {self.target_loss:g} at load "
                 f"{', '.join(loads)} (under {MIN_OVERFLOWS} overflows): use longer or more runs "
-                "(--count, --replications; fit a twin to a trace), or a higher --target-loss"
+                "(--count, --replications; fit a twin to a trace), or a higher --target-loss",
             )
 
 
@@ -197,24 +199,26 @@ def _named(name: str, runs: Iterator[Floats]) -> Iterator[Floats]:
         raise AnalysisError(f"{name}: {error}") from None
 
 
-def _about_trace(name: str, feed: Feed) -> Iterator[str]:
+def _about_trace(name: str, feed: Feed) -> Iterator[Notice]:
     """Smoothing takes out the bursts that fill a queue. Packets' own times cannot be smoothed."""
     if isinstance(feed, TraceFeed) and feed.times is None:
-        yield from (f"{name}: {warning}" for warning in about_smoothing(feed.values))
+        yield from (Notice(it.code, f"{name}: {it}") for it in about_smoothing(feed.values))
 
 
 def _about_likeness(
     name: str, feed: Feed, mean: float, lead: Feed, lead_mean: float
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     if None not in (feed.unit, lead.unit) and feed.unit != lead.unit:
-        yield f"{name} counts {feed.unit} and the first source {lead.unit}, but they share a buffer"
+        words = f"counts {feed.unit} and the first source {lead.unit}, but they share a buffer"
+        yield Notice("unlike_unit", f"{name} {words}")
     elif not math.isclose(
         feed.slot_seconds or lead.slot_seconds or 1, lead.slot_seconds or feed.slot_seconds or 1
     ):
-        yield f"{name} has slots of another length than the first source's (--slot)"
+        words = "has slots of another length than the first source's (--slot)"
+        yield Notice("unlike_slot", f"{name} {words}")
     elif not 1 / _SAME_MEAN < mean / lead_mean < _SAME_MEAN:
-        ratio = mean / lead_mean
-        yield f"{name} has {ratio:.2g} times the first source's mean, yet the same buffer"
+        words = f"has {mean / lead_mean:.2g} times the first source's mean, yet the same buffer"
+        yield Notice("unlike_mean", f"{name} {words}")
 
 
 def _check(

@@ -1,20 +1,31 @@
 """What `estimate`, `fit` and `queue` share: their flags, and writing numbers, JSON and plots."""
 
+import dataclasses
 import json
 import math
 import re
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hurstream._notices import codes
 from hurstream.cli.terminal import note, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
+_TIME_UNITS = (  # its seconds, its name, and the shortest time that is written in it
+    (86400, "days", 2 * 86400),
+    (3600, "h", 3600),
+    (60, "min", 60),
+    (1, "s", 1),
+    (1e-3, "ms", 1e-3),
+    (1e-6, "µs", 0),
+)
 
 OctavesOption = Annotated[
     str | None,
@@ -54,6 +65,22 @@ def amount(value: float) -> str:
     if not 1e-3 <= abs(value) < 1e12:
         return f"{value:.3g}"
     return f"{float(f'{value:.3g}'):,.{max(0, 2 - math.floor(math.log10(abs(value))))}f}"
+
+
+def span(seconds: float) -> str:
+    """A time to three digits. A day reads better, and more exactly, in hours."""
+    size, name = next((unit for unit in _TIME_UNITS if seconds >= unit[2]), _TIME_UNITS[-1])[:2]
+    return f"{_short(seconds / size)} {name}" if seconds else "0 s"
+
+
+def _short(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,.12g}"
+
+
+def as_document(result: Any, earlier_warnings: Sequence[str] = ()) -> dict[str, Any]:
+    """A result's fields and the codes of its warnings, which follow those of reading it."""
+    said = (*earlier_warnings, *result.warnings)
+    return dataclasses.asdict(result) | {"warnings": said, "warning_codes": codes(said)}
 
 
 def print_json(document: object) -> None:

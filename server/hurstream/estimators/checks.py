@@ -5,6 +5,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hurstream._notices import Notice
 from hurstream.estimators.result import EstimateError, Floats, Octaves
 
 MIN_SAMPLES = 128  # four octaves; the interval is already about ±0.2
@@ -26,7 +27,7 @@ def as_series(values: ArrayLike) -> Floats:
     return series
 
 
-def prepare(values: ArrayLike, least: int = MIN_SAMPLES) -> tuple[Floats, list[str]]:
+def prepare(values: ArrayLike, least: int = MIN_SAMPLES) -> tuple[Floats, list[Notice]]:
     """A series fit to estimate from, with NaNs filled in, and the warning that counts them."""
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
@@ -51,7 +52,8 @@ def prepare(values: ArrayLike, least: int = MIN_SAMPLES) -> tuple[Floats, list[s
         series[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), known)
         noun = "value" if filled == 1 else "values"
         doubt = "; so many distort H" if filled > len(series) / 20 else ""
-        warnings.append(f"filled {filled:,} missing {noun} (NaN) by interpolation{doubt}")
+        words = f"filled {filled:,} missing {noun} (NaN) by interpolation{doubt}"
+        warnings.append(Notice("filled_missing", words))
     return series, warnings
 
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from hurstream._notices import codes
+
 Floats = NDArray[np.float64]
 Octaves = tuple[int | None, int | None]
 Summary = tuple[int, float, float]  # the number of samples, their mean and their variance
@@ -46,6 +48,11 @@ class Estimate:
     diagram: tuple[OctavePoint, ...] = ()  # only from the wavelet method
     cycle_slots: float | None = None  # the period of the strongest cycle, if there is one
     floor_share: float | None = None  # the share of the variance that is white noise, if fitted
+
+    @property
+    def warning_codes(self) -> tuple[str, ...]:
+        """A stable code for each of `warnings`."""
+        return codes(self.warnings)
 
 
 @dataclass(frozen=True)

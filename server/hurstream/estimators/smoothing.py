@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
+from hurstream._notices import Notice
 from hurstream.estimators.result import Floats
 
 _MIN_STEPS = 100
@@ -27,13 +28,14 @@ def may_be_smoothed(heights: Floats) -> bool:
     return bool(heights[2] - heights[0] > _STEEP_BITS)
 
 
-def about_steps(steps: Floats) -> Iterator[str]:
+def about_steps(steps: Floats) -> Iterator[Notice]:
     """Takes the differences of a series."""
     if width := _width(steps):
-        yield (
+        yield Notice(
+            "smoothed",
             f"the series looks smoothed over about {width:,} slots, like a moving average or "
             "rate(x[5m]) at a shorter step: its bursts are gone, so H can mislead and queues come "
-            "out far too short; use the raw counter, or a step as long as the average"
+            "out far too short; use the raw counter, or a step as long as the average",
         )
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, special
 
+from hurstream._notices import Notice, codes
 from hurstream.estimators.artefacts import about_counter
 from hurstream.estimators.checks import (
     as_series,
@@ -45,6 +46,11 @@ class Scaling:
     tau: tuple[float, ...]
     octaves: tuple[int, int]
     warnings: tuple[str, ...] = ()
+
+    @property
+    def warning_codes(self) -> tuple[str, ...]:
+        """A stable code for each of `warnings`."""
+        return codes(self.warnings)
 
 
 def estimate_tau(
@@ -82,10 +88,9 @@ def estimate_tau(
     distances = np.sqrt(np.average(residuals**2, axis=0, weights=weights**2))
     crooked = orders[distances > _CROOKED * np.maximum(np.abs(orders), 2)]
     if len(crooked):
-        warnings.append(
-            f"poor fit: Z(q, a) is no power law over octaves {first} to {last} for q = "
-            + ", ".join(f"{order:g}" for order in crooked)
-        )
+        listed = ", ".join(f"{order:g}" for order in crooked)
+        words = f"Z(q, a) is no power law over octaves {first} to {last} for q = {listed}"
+        warnings.append(Notice("no_power_law", f"poor fit: {words}"))
     return Scaling(tuple(orders.tolist()), tuple(tau.tolist()), (first, last), tuple(warnings))
 
 
@@ -115,11 +120,12 @@ def _nearest(places: NDArray[np.int64], targets: NDArray[np.int64]) -> NDArray[n
     return np.searchsorted((places[:-1] + places[1:]) / 2, targets)
 
 
-def _about_flat_runs(series: Floats) -> Iterator[str]:
+def _about_flat_runs(series: Floats) -> Iterator[Notice]:
     changes = np.flatnonzero(np.diff(series))
     longest = int(np.diff(changes, prepend=-1, append=len(series) - 1).max())
     if longest >= _FLAT_RUN:
-        yield (
+        yield Notice(
+            "flat_run",
             f"the series has a run of {longest:,} equal values; negative q magnify such flat "
-            "stretches, so trust τ(q) only for q ≥ 0"
+            "stretches, so trust τ(q) only for q ≥ 0",
         )

@@ -1,14 +1,14 @@
 """`hurstream estimate`: how bursty is this trace?"""
 
-import dataclasses
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hurstream._notices import Notice, codes
 from hurstream.cli import reports
 from hurstream.cli.options import option_group
-from hurstream.cli.quantities import format_rate, format_seconds
+from hurstream.cli.quantities import format_rate
 from hurstream.cli.terminal import print_table, progress, warn
 from hurstream.cli.trace_options import TraceFile, TraceOptions, load_trace
 
@@ -57,7 +57,7 @@ def command(
         reports.print_json(_document(trace, results, scaling, [*trace.warnings, *warnings]))
     else:
         _print_tables(trace, results, scaling)
-    warn(warnings)
+    warn(warning for warning in warnings if warning.code != "cycle")  # a finding, in the output
     if plot is not None:
         from hurstream.analysis import plot_estimate
 
@@ -74,7 +74,7 @@ def command(
 
 def _estimate_each(
     trace: "Trace", methods: Sequence[str], octaves: tuple[int | None, int | None] | None
-) -> tuple[list["Estimate"], list[str]]:
+) -> tuple[list["Estimate"], list[Notice]]:
     """Side by side, a method that refuses does not silence those before it."""
     from hurstream.estimators import EstimateError, estimate
 
@@ -88,33 +88,35 @@ def _estimate_each(
             except EstimateError as error:
                 if not results:
                     raise
-                refusals.append(f"{method}: {error}")
+                refusals.append(Notice("method_refused", f"{method}: {error}"))
     return results, refusals
 
 
-def _merged_warnings(results: Sequence["Estimate"], scaling: "Scaling | None") -> list[str]:
+def _merged_warnings(results: Sequence["Estimate"], scaling: "Scaling | None") -> list[Notice]:
     """Each warning once, led by the methods that it is about unless that is all of them."""
-    about: dict[str, list[str]] = {}
+    about: dict[tuple[str, str], list[str]] = {}
     for result in results:
-        for warning in result.warnings:
+        for warning in zip(result.warning_codes, result.warnings, strict=True):
             about.setdefault(warning, []).append(result.method)
     merged = [
-        warning if len(methods) == len(results) else f"{', '.join(methods)}: {warning}"
-        for warning, methods in about.items()
+        Notice(code, words if len(methods) == len(results) else f"{', '.join(methods)}: {words}")
+        for (code, words), methods in about.items()
     ]
-    return merged + [f"τ(q): {w}" for w in (scaling.warnings if scaling else ()) if w not in about]
+    own = zip(scaling.warning_codes, scaling.warnings, strict=True) if scaling else ()
+    return merged + [Notice(code, f"τ(q): {it}") for code, it in own if (code, it) not in about]
 
 
 def _document(
     trace: "Trace", results: Sequence["Estimate"], scaling: "Scaling | None", warnings: list[str]
 ) -> dict[str, Any]:
-    document = dataclasses.asdict(results[0])
-    document |= {"warnings": warnings, "slot_seconds": trace.slot_seconds, "unit": trace.unit}
+    document = reports.as_document(results[0])
+    document |= {"warnings": warnings, "warning_codes": codes(warnings)}
+    document |= {"slot_seconds": trace.slot_seconds, "unit": trace.unit}
     document["cycle_seconds"] = _cycle_seconds(trace, results[0])
     if len(results) > 1:
-        document["methods"] = {result.method: dataclasses.asdict(result) for result in results}
+        document["methods"] = {result.method: reports.as_document(result) for result in results}
     if scaling is not None:
-        document["scaling"] = dataclasses.asdict(scaling)
+        document["scaling"] = reports.as_document(scaling)
     return document
 
 
@@ -143,8 +145,13 @@ def _findings(trace: "Trace", result: "Estimate") -> Iterator[str]:
 
     if result.cycle_slots is not None:
         seconds = _cycle_seconds(trace, result)
-        time = "" if seconds is None else f" ({format_seconds(seconds)})"
+        time = "" if seconds is None else f" ({reports.span(seconds)})"
         yield f"cycle: {format_period(result.cycle_slots)} slots{time}"
+        if "cycle" in result.warning_codes and result.octaves:
+            ends = (2**octave for octave in result.octaves)
+            slot = trace.slot_seconds
+            spans = (reports.span(end * slot) if slot else f"{end:,} slots" for end in ends)
+            yield f"H leaves the cycle out, and describes spans of {' to '.join(spans)}"
     if result.floor_share is not None:
         yield f"white floor: {result.floor_share:.0%} of the variance, kept out of H"
 
@@ -158,7 +165,7 @@ def _cycle_seconds(trace: "Trace", result: "Estimate") -> float | None:
 def _row(result: "Estimate") -> tuple[str, ...]:
     return (
         result.method,
-        f"{result.hurst:.3f}",
+        "no usable H" if "no_usable_hurst" in result.warning_codes else f"{result.hurst:.3f}",
         f"{result.low:.3f} to {result.high:.3f}",
         " to ".join(map(str, result.octaves or ())),
         "" if result.quality is None else f"{result.quality:.3f}",

@@ -98,7 +98,7 @@ def command(
             progress=report,
         )
     if as_json:
-        reports.print_json({"results": [dataclasses.asdict(result) for result in results]})
+        reports.print_json({"results": list(map(reports.as_document, results))})
     else:
         _print_results(results, events)
     warn(warning for result in results for warning in result.warnings)

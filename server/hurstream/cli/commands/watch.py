@@ -9,6 +9,7 @@ import typer
 
 from hurstream.cli.options import Connection, option_group
 from hurstream.cli.quantities import format_rate, parse_seconds
+from hurstream.cli.reports import span
 from hurstream.cli.terminal import console, print_table, printable, table
 from hurstream.service.monitor.verdicts import doubt_about
 
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 
 _HEADERS = ("series", "model", ">target", ">H", ">95% interval", ">Q", ">samples", ">mean")
 _FRAME_LINES = 4  # the header, its rule, the count of the rest, and the cursor
-_TIME_UNITS = ((86400, "days"), (3600, "h"), (60, "min"), (1, "s"), (1e-3, "ms"), (1e-6, "µs"))
 
 
 def _number(value: float | None, form: str) -> str:
@@ -43,20 +43,15 @@ def _rounded(value: float) -> str:
     return format(value, ",.0f" if value >= 100 else ".3g")
 
 
-def _time(seconds: float) -> str:
-    size, name = next((unit for unit in _TIME_UNITS if seconds >= 2 * unit[0]), _TIME_UNITS[-1])
-    return f"{_rounded(seconds / size)} {name}"
-
-
 def _remarks(series: "SeriesEstimate") -> Iterator[str]:
     slot = series.slot_seconds
-    if doubt := doubt_about(series.quality, series.warnings):
+    if doubt := doubt_about(series.quality, series.warning_codes):
         yield doubt
     if slot and not series.model:
         rate = f"{format_rate(series.mean / slot, series.unit)} in " if series.unit else ""
-        yield f"{rate}slots of {_time(slot)}"
+        yield f"{rate}slots of {span(slot)}"
     if cycle := series.cycle_slots:
-        yield f"a cycle of {_time(cycle * slot) if slot else f'{_rounded(cycle)} slots'}"
+        yield f"a cycle of {span(cycle * slot) if slot else f'{_rounded(cycle)} slots'}"
     if series.floor_share is not None:
         yield f"a noise floor with {series.floor_share:.0%} of the variance"
 
@@ -72,7 +67,7 @@ def _notes(all_series: Sequence["SeriesEstimate"], warnings: bool) -> Iterator[s
 
 def _concern(series: "SeriesEstimate") -> tuple[bool, float]:
     target, hurst = series.target_hurst, series.hurst
-    doubted = bool(doubt_about(series.quality, series.warnings))
+    doubted = bool(doubt_about(series.quality, series.warning_codes))
     return doubted, 0 if target is None or hurst is None else abs(hurst - target)
 
 

@@ -67,7 +67,7 @@ def estimate_lines(
     if estimate is not None:
         for family, figure in _FIGURES.items():
             texts[family] = family.line(series, figure(estimate))
-        if reason := doubt_about(estimate.quality, estimate.warnings):
+        if reason := doubt_about(estimate.quality, estimate.warning_codes):
             texts[_DOUBT] = _DOUBT.line(f"{label('reason', reason)},{series}", 1)
         for family, field in PER_OCTAVE.items():
             texts[family] = "".join(

@@ -5,6 +5,7 @@ import logging
 import pickle
 from typing import NamedTuple
 
+from hurstream._notices import Notice
 from hurstream.estimators import Estimate
 from hurstream.estimators.wavelet import Sketch
 from hurstream.service.monitor.exposition import estimate_lines
@@ -13,9 +14,10 @@ from hurstream.service.monitor.verdicts import NO_ESTIMATE, UNJUDGED, judge
 from hurstream.v1 import monitor_pb2 as pb
 
 _MOST_FAINT = 0.25
-_FAINT = (
+_FAINT = Notice(
+    "faint",
     "the envelope or a change of mean leaves little or no traffic in much of the window, so H may "
-    "miss its target"
+    "miss its target",
 )
 
 log = logging.getLogger(__name__)
@@ -86,6 +88,7 @@ def _message(estimate: Estimate) -> pb.Estimate:
         last_octave=last,
         diagram=[pb.OctavePoint(**vars(point)) for point in estimate.diagram],
         warnings=estimate.warnings,
+        warning_codes=estimate.warning_codes,
         cycle_slots=estimate.cycle_slots,
         floor_share=estimate.floor_share,
     )
