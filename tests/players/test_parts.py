@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hurstream.players.tally import Tally
-from hurstream.players.timekeeping import read_ahead
+from hurstream.players.timekeeping import Stalls, read_ahead
 from tests.servers import wait_for
 
 
@@ -37,7 +37,7 @@ def test_reading_ahead_passes_on_a_failure_after_the_items_before_it():
         yield from (1, None)
         raise KeyError
 
-    with read_ahead(items()) as ready:
+    with read_ahead(items(), Stalls()) as ready:
         assert (next(ready), next(ready)) == (1, None)
         with pytest.raises(KeyError):
             next(ready)
@@ -45,7 +45,7 @@ def test_reading_ahead_passes_on_a_failure_after_the_items_before_it():
 
 def test_reading_ahead_is_bounded_and_ends_with_its_block():
     before, numbers = set(threading.enumerate()), itertools.count()
-    with read_ahead(numbers, depth=3) as ready:
+    with read_ahead(numbers, Stalls(), depth=3) as ready:
         assert next(ready) == 0
         [thread] = set(threading.enumerate()) - before
     wait_for(lambda: not thread.is_alive())

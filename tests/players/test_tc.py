@@ -16,7 +16,7 @@ import pytest
 from hurstream.models import open_stream
 from tests.needs import HURSTREAM
 from tests.players.wire import FAR, MININET, Receiver, enqueue, running
-from tests.servers import wait_for
+from tests.servers import Server, wait_for
 
 PLAY = (HURSTREAM, "play", "tc", "--dev", "link0")
 ENDLESS = ("--rate", "10Mbit", "--seed", 1)
@@ -130,6 +130,23 @@ def test_links_on_a_streams_clock_are_not_touched_before_it_starts(link, server,
     sums = np.convolve(so_far, np.ones(30), "valid")
     assert allowed[0] == allowed[1]
     assert np.abs(sums - allowed[0]).min() <= 0.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("on_clock", [False, True])
+def test_a_server_that_is_away_is_named_at_once_and_fails_the_play(link, name, on_clock):
+    before = [end.shaping() for end in link]
+    with Server() as server, server.client() as client:
+        start = time.time() if on_clock else None
+        client.create_stream(name, {"mean": 9000, "seed": 2}, start_time=start)
+        with playing(link, "--stream", name, "--server", server.address, "--count", 400) as player:
+            server.kill()
+            assert "the server has stopped sending samples" in player.stderr.readline()
+            server.start()
+            report, errors = player.communicate(timeout=60)
+    assert float(re.search(r"the server was away for (\S+) s", errors)[1]) > 1
+    assert (player.returncode, "--slot" in errors, "in 4.00 s" in report) == (1, False, True)
+    assert [end.shaping() for end in link] == before
 
 
 @pytest.mark.slow

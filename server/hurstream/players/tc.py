@@ -11,7 +11,14 @@ from hurstream.players.links.link import Link, Wish, imagined_shaper, open_links
 from hurstream.players.links.netlink import Counters
 from hurstream.players.links.shaper import Step
 from hurstream.players.tally import Tally
-from hurstream.players.timekeeping import TOO_LATE, PlayError, Timing, read_ahead, wait_until
+from hurstream.players.timekeeping import (
+    TOO_LATE,
+    PlayError,
+    Stalls,
+    Timing,
+    read_ahead,
+    wait_until,
+)
 
 Blocks = Iterable[NDArray[np.float64]]  # a row of samples for each link
 Outlook = list[list[float]]  # for each link, one slot's sample and then the next few
@@ -50,15 +57,17 @@ class TcPlayer:
             slots += 1
         yield from lines((shaper.undo() for shaper in shapers), slots)
 
-    def play(self, blocks: Blocks, tallies: Sequence[Tally], timing: Timing) -> None:
+    def play(
+        self, blocks: Blocks, tallies: Sequence[Tally], timing: Timing, stalls: Stalls
+    ) -> None:
         slot, start = self._slot_seconds, timing.start()
-        with open_links(self._wishes) as links, read_ahead(blocks) as ready:
+        with open_links(self._wishes) as links, read_ahead(blocks, stalls) as ready:
             outlooks = _outlooks(ready, max(link.shaper.slots_ahead for link in links))
             for index, first in enumerate(outlooks):  # the links stay as they are until then
                 due = None if start is None else start + index * slot
                 if due is None or due + slot > time.monotonic():
                     joined = itertools.islice(itertools.chain([first], outlooks), timing.slots)
-                    self._follow(links, joined, tallies, due)
+                    self._follow(links, joined, tallies, due, stalls)
                     return
             raise PlayError(TOO_LATE)
 
@@ -68,6 +77,7 @@ class TcPlayer:
         outlooks: Iterator[Outlook],
         tallies: Sequence[Tally],
         due: float | None,
+        stalls: Stalls,
     ) -> None:
         slot = self._slot_seconds
         for tally in tallies:
@@ -86,6 +96,7 @@ class TcPlayer:
                 for row, link in enumerate(links)
             ]
             edge = max(start + index * slot, ready)
+            stalls.due = edge + slot
             wait_until(edge)
             done = [
                 (link.update(step), time.monotonic())

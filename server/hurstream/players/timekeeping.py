@@ -1,15 +1,17 @@
 """Keeping time while the input is computed or fetched."""
 
+import math
 import queue
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple, TypeVar
 
 Item = TypeVar("Item")
 
 TOO_LATE = "the play was over before the player was ready: give a later --start-at"
+OUTAGE_SECONDS = 1.0
 
 
 class PlayError(ValueError):
@@ -36,8 +38,33 @@ def wait_until(deadline: float) -> float:
     return time.monotonic()
 
 
+class Stalls:
+    """The times that a player stood still for want of input. A long one is an outage."""
+
+    def __init__(self, on_outage: Callable[[], None] = lambda: None) -> None:
+        self.due = math.inf  # when the player needs more, on `time.monotonic()`
+        self.longest = 0.0
+        self.outage_seconds = 0.0
+        self._on_outage = on_outage
+
+    def take(self, ready: "queue.Queue[Item]") -> Item:
+        if self.due == math.inf:
+            return ready.get()
+        since = max(self.due, time.monotonic())
+        try:
+            with suppress(queue.Empty):
+                return ready.get(timeout=max(since + OUTAGE_SECONDS - time.monotonic(), 0))
+            self._on_outage()
+            try:
+                return ready.get()
+            finally:
+                self.outage_seconds += time.monotonic() - since
+        finally:
+            self.longest = max(self.longest, time.monotonic() - since)
+
+
 @contextmanager
-def read_ahead(items: Iterable[Item], depth: int = 4) -> Iterator[Iterator[Item]]:
+def read_ahead(items: Iterable[Item], stalls: Stalls, depth: int = 4) -> Iterator[Iterator[Item]]:
     """The same items, which a thread keeps `depth` ahead, so that a slow one delays nothing."""
     ready: queue.Queue[tuple[Item] | Exception | None] = queue.Queue(depth)
     stopped = threading.Event()
@@ -54,7 +81,7 @@ def read_ahead(items: Iterable[Item], depth: int = 4) -> Iterator[Iterator[Item]
             ready.put(None)
 
     def consume() -> Iterator[Item]:
-        while (entry := ready.get()) is not None:
+        while (entry := stalls.take(ready)) is not None:
             if isinstance(entry, Exception):
                 raise entry
             yield entry[0]

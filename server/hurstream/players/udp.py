@@ -13,7 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hurstream.players.tally import Tally
-from hurstream.players.timekeeping import TOO_LATE, PlayError, Timing, read_ahead, wait_until
+from hurstream.players.timekeeping import (
+    TOO_LATE,
+    PlayError,
+    Stalls,
+    Timing,
+    read_ahead,
+    wait_until,
+)
 
 MIN_SLOT_SECONDS = 1e-5
 MAX_PORT = 65535
@@ -50,12 +57,14 @@ class UdpPlayer:
         self._family, (address, _, *scope) = choices[0][0], choices[0][4]
         self._addresses = [(address, port + flow, *scope) for flow in range(flows)]
 
-    def play(self, chunks: Iterable[Departures], tally: Tally, timing: Timing) -> None:
+    def play(
+        self, chunks: Iterable[Departures], tally: Tally, timing: Timing, stalls: Stalls
+    ) -> None:
         if tally.slot_seconds < MIN_SLOT_SECONDS:
             raise PlayError("a sender cannot follow slots under 10 µs: give a longer --slot")
         with ExitStack() as stack:
             senders = [stack.enter_context(self._socket()) for _ in self._addresses]
-            ready = stack.enter_context(read_ahead(chunks))
+            ready = stack.enter_context(read_ahead(chunks, stalls))
             start, joined = _join(ready, timing, tally.slot_seconds)
             tally.on_start()
             for chunk in joined:
@@ -64,6 +73,7 @@ class UdpPlayer:
                     wait_until(start + chunk.until)
                     tally.add_bytes(chunk.times, chunk.sizes, max(chunk.until, tally.seconds))
                 tally.add_plan(0, chunk.until)
+                stalls.due = start + chunk.until
             wait_until(start + tally.planned_seconds)
             tally.add_bytes(np.zeros(0), np.zeros(0), max(tally.planned_seconds, tally.seconds))
 

@@ -2,30 +2,23 @@
 
 import dataclasses
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hurstream.cli.feed import FeedOptions, PlayerInput, Row, open_feed
+from hurstream.cli.feed import FeedOptions, Row, open_feed
 from hurstream.cli.load_checks import packet_amount, rate_checked, warn_if_missed, warn_if_smooth
 from hurstream.cli.options import Connection, option_group
-from hurstream.cli.quantities import format_rate, parse_seconds
+from hurstream.cli.play_report import reporting
+from hurstream.cli.quantities import parse_seconds
 from hurstream.cli.specs import SpecOptions
-from hurstream.cli.terminal import printable, warn
 from hurstream.cli.traffic import PacketOptions, Traffic, parse_destination
 
 if TYPE_CHECKING:
     from hurstream.models.packets import PacketStream
-    from hurstream.players.tally import Tally
     from hurstream.players.udp import Departures
 
 PACKETS_AT_A_TIME = 2048
-MAX_COARSE_SHARE = 0.1  # of the slots
-_COARSE = (
-    "offloaded packets outlasted their slots, so the link followed the stream coarsely: "
-    "run `ip link set DEV gso_max_segs 1` on the sender before it connects"
-)
 
 command = typer.Typer(help="Play a stream in real time: send it over UDP, or shape a link to it.")
 
@@ -78,8 +71,8 @@ def udp(
         if not source.stream:
             warn_if_smooth(traffic, packets)
             chunks = rate_checked(traffic, chunks, lambda some: packet_amount(traffic, some.sizes))
-        with _reporting(feed, source.push, [""], "planned", "sent") as [tally]:
-            player.play(chunks, tally, timing)
+        with reporting(feed, source.push, [""], "planned", "sent") as ([tally], stalls):
+            player.play(chunks, tally, timing, stalls)
 
 
 def _departures(traffic: Traffic, stream: "PacketStream", slots: int) -> Iterator["Departures"]:
@@ -163,8 +156,8 @@ def tc(
                 print(line)
         else:
             titles = [str(target) for target in targets] if len(targets) > 1 else [""]
-            with _reporting(feed, source.push, titles, "allowed", "carried") as tallies:
-                player.play(feed.blocks(), tallies, feed.timing)
+            with reporting(feed, source.push, titles, "allowed", "carried") as (tallies, stalls):
+                player.play(feed.blocks(), tallies, feed.timing, stalls)
             whole_run = not feed.rows[0].offset and tallies[0].slots == feed.traffic.slots
             if whole_run and not source.stream and len(tallies) == 1:
                 warn_if_missed(feed.traffic, tallies[0].planned_bytes)
@@ -187,47 +180,3 @@ def _mean(row: Row) -> float:
     model = parse_model(row.spec)
     means = [change.mean for change in model.mean_changes if change.offset <= row.offset]
     return (means[-1] if means else 0) or model.expected_mean
-
-
-@contextmanager
-def _reporting(
-    feed: PlayerInput, series: list[str] | None, titles: list[str], planned: str, achieved: str
-) -> Iterator[list["Tally"]]:
-    """Tallies that feed the monitor as they go, and are printed however the play ends."""
-    from hurstream.players.tally import Tally
-
-    slot_seconds = feed.traffic.spec.slot_seconds
-    with ExitStack() as stack:
-        if feed.client is not None and series:
-            from hurstream.cli.forwarding import forwarding
-
-            pushes = stack.enter_context(forwarding(feed.client, series, slot_seconds))
-            tallies = [Tally(slot_seconds, push) for push in pushes]
-        else:
-            tallies = [Tally(slot_seconds) for _ in titles]
-        tallies[0].on_start = feed.traffic.tell_seed
-        try:
-            yield tallies
-        finally:
-            for title, tally in zip(titles, tallies, strict=True):
-                if tally.seconds and tally.planned_seconds:
-                    _print_report(title, tally, planned, achieved)
-            if any(tally.seconds and tally.lateness(0.99) > slot_seconds for tally in tallies):
-                warn(["traffic ran more than a slot late: try a longer --slot or a lower --rate"])
-            if any(tally.coarse_slots > MAX_COARSE_SHARE * tally.slots for tally in tallies):
-                warn([_COARSE])
-
-
-def _print_report(title: str, tally: "Tally", planned: str, achieved: str) -> None:
-    if title:
-        print(printable(title))
-    for label, amount, seconds in (
-        (planned, tally.planned_bytes, tally.planned_seconds),
-        (achieved, tally.achieved_bytes, tally.seconds),
-    ):
-        rate = format_rate(amount / seconds, "bytes")
-        print(f"{label:<9} {rate}, {amount:.0f} bytes in {seconds:.2f} s")
-    print(
-        f"lateness  median {tally.lateness(0.5) * 1e3:.2f} ms, "
-        f"p99 {tally.lateness(0.99) * 1e3:.2f} ms, max {tally.max_lateness * 1e3:.2f} ms"
-    )
