@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 from hurstream.players.links import interface
+from hurstream.players.links.chain import Wish
 from hurstream.players.links.interface import Target, parse_handle
-from hurstream.players.links.link import Wish, open_links
+from hurstream.players.links.link import open_links
 from hurstream.players.tc import TcPlayer
 from hurstream.players.timekeeping import PlayError
 from tests.needs import program
@@ -35,6 +36,12 @@ SETUPS = {
     "tbf": ((TBF,), None),
     "tbf-over-a-fifo": ((TBF, f"{ADD} parent 5:1 handle 10: pfifo limit 4321"), "5:"),
     "tbf-with-a-peak": ((TBF + " peakrate 20Mbit mtu 1540 overhead 20",), None),
+    "tbf-for-atm": ((TBF + " linklayer atm mpu 64 overhead 10",), None),
+    "tbf-with-a-size-table": (
+        (TBF.replace("tbf", "stab overhead 24 mpu 84 linklayer atm tbf"),),
+        None,
+    ),
+    "class-for-atm": ((MININET[0], MININET[1] + " linklayer atm mpu 64 overhead 10"), None),
     "tbf-below-a-class": (
         (*MININET[:2], TBF.replace("root handle 5:", "parent 5:1 handle 6:")),
         "6:",
@@ -54,8 +61,8 @@ def shaped(namespace, part=None):
         link.take_over()
 
         def set_to(sample):
-            counters = link.update(link.shaper.plan([sample]))
-            link.shaper.observe(counters)
+            counters = link.update(*link.chain.plan([[sample]]))
+            link.chain.observe(counters)
             return counters
 
         yield set_to
@@ -137,9 +144,13 @@ def test_offloaded_packets_from_before_the_play_do_not_block_a_tbf(link):
             wait_for(lambda: set_to(3 * FRAME) and len(receiver.packets) == 80)
 
 
-def test_a_restored_tbf_wakes_up_and_still_passes_a_frame_that_just_fits(link):
+@pytest.mark.parametrize(
+    "settings",
+    ["7654321bit burst 1514", "10Gbit burst 1514", "7Mbit burst 15000 peakrate 100Gbit mtu 1514"],
+)
+def test_a_restored_tbf_wakes_up_and_still_passes_a_frame_that_just_fits(link, settings):
     near, far = link
-    near.tc(TBF.replace("burst 15000", "burst 1514"))
+    near.tc(TBF.replace("7654321bit burst 15000", settings))
     with Receiver(far.udp_socket(), (FAR, 9)) as receiver:
         with shaped(near) as set_to:
             set_to(0)
@@ -147,6 +158,60 @@ def test_a_restored_tbf_wakes_up_and_still_passes_a_frame_that_just_fits(link):
         wait_for(lambda: len(receiver.packets) == 10)
         enqueue(near, 10)
         wait_for(lambda: len(receiver.packets) == 20)
+
+
+@pytest.mark.parametrize(
+    "table", ["overhead 24", "mpu 200", "overhead -14 linklayer atm mtu 9000 tsize 128"]
+)
+def test_a_restored_size_table_counts_packets_as_before(link, table):
+    near, _ = link
+    near.tc(TBF.replace("tbf", f"stab {table} tbf").replace("7654321bit", "1Gbit"))
+
+    def counted():
+        totals = []
+        with near.udp_socket() as sender:
+            for size in (0, 1, 50, 700, 1400, 1472):
+                sender.sendto(bytes(size), (FAR, 9))
+                shown = near.run(program("tc"), "-s", "qdisc", "show", "dev", "link0").stdout
+                totals.append(int(re.search(r"Sent (\d+)", shown)[1]))
+        return np.diff(totals).tolist()
+
+    before = counted()
+    with shaped(near) as set_to:
+        set_to(100 * FRAME)
+    assert counted() == before != [43, 92, 742, 1442, 1514]
+
+
+def abandon(namespace, part=None):
+    """Leave a link in a silent slot, as a player does that is killed with its guardian."""
+    script = TcPlayer([wish(namespace, part)]).dry_run([np.array([[125_000.0, 0.0]])])
+    namespace.tc(*(line for line in script if "0.020 s" not in line))
+
+
+def test_the_tbf_that_a_killed_player_added_is_removed_by_the_next(link):
+    near, _ = link
+    before = near.shaping()
+    abandon(near)
+    assert near.shaping() != before
+    with open_links([wish(near)]) as [next_link]:
+        assert "removing what a killed player left" in next_link.chain.warnings[0]
+        next_link.take_over()
+    assert near.shaping() == before
+
+
+def test_a_tbf_that_a_killed_player_changed_is_put_back_as_the_next_found_it(link):
+    near, _ = link
+    near.tc(TBF)
+    abandon(near)
+    found = near.shaping()
+    with open_links([wish(near)]) as [next_link]:
+        assert "the last settings of a killed player" in next_link.chain.warnings[0]
+        next_link.take_over()
+        next_link.update(*next_link.chain.plan([[125_000.0]]))
+        [repair] = next_link.chain.shaper.undo()
+    assert near.shaping() == found
+    near.tc(TBF.replace(" add ", " change "), repair.line)
+    assert near.shaping() == found
 
 
 @pytest.mark.parametrize("form", ["path", "pid"])
@@ -173,6 +238,12 @@ def test_a_namespace_may_be_given_by_path_or_by_a_process_in_it(link, form):
         (MININET, "10:", None, "is no htb class or tbf; choose from 5:1"),
         ((), "5:1", None, "the interface has none"),
         (MININET, None, 1.0, "leave --buffer out"),
+        (
+            (HTB[0].replace("htb", "stab overhead 24 htb"), *SETUPS["tbf-below-a-class"][0][1:]),
+            "6:",
+            None,
+            "has a size table",
+        ),
     ],
 )
 def test_no_link_is_changed_if_one_cannot_be(link, lines, part, buffer_seconds, message):

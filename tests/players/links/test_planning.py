@@ -83,7 +83,7 @@ def through_htb(samples, slot, packet):
     ahead = HtbShaper(CLASS, "a", FRAME, slot).slots_ahead
     carried, now = np.zeros(len(samples)), 0.0
     while (index := int(now / slot)) < len(samples):
-        rate, overhead = class_rate(samples[index : index + ahead + 1], slot, packet)
+        rate, overhead, *_ = class_rate(samples[index : index + ahead + 1], slot, packet)
         carried[index] += packet
         now += (packet + overhead) / rate
     return carried
@@ -111,7 +111,7 @@ def test_an_htb_class_carries_the_samples_and_pauses_through_an_outage(mean, slo
     packet=st.floats(60, 65535),
 )
 def test_no_packet_blocks_an_htb_class_for_over_a_second(samples, slot, packet):
-    rate, overhead = class_rate(samples, slot, packet)
+    rate, overhead, *_ = class_rate(samples, slot, packet)
     assert 0 <= overhead < 2**16
     assert (65535 + overhead) / rate < 1.001
 

@@ -12,6 +12,7 @@ from hurstream.cli.options import Connection, option_group
 from hurstream.cli.play_report import reporting
 from hurstream.cli.quantities import parse_seconds
 from hurstream.cli.specs import SpecOptions
+from hurstream.cli.terminal import warn
 from hurstream.cli.traffic import PacketOptions, Traffic, parse_destination
 
 if TYPE_CHECKING:
@@ -129,8 +130,8 @@ def tc(
     Give --netns, --class and --stream once for all interfaces, or once for each --dev in the same
     order. Give --push once for each.
     """
+    from hurstream.players.links.chain import Wish
     from hurstream.players.links.interface import Target, parse_handle
-    from hurstream.players.links.link import Wish
     from hurstream.players.tc import TcPlayer
 
     buffer_seconds = None if buffer is None else parse_seconds(buffer, "--buffer")
@@ -148,7 +149,7 @@ def tc(
         for target, row in zip(targets, feed.rows, strict=True):
             dataclasses.replace(feed.traffic, spec=row.spec).check_unit("tc", ("bytes",), "20Mbit")
             wishes.append(Wish(target, slot_seconds, _mean(row) / slot_seconds, buffer_seconds))
-        player = TcPlayer(wishes)
+        player = TcPlayer(wishes, warn)
         if dry_run:
             lines = player.dry_run(feed.preview())
             feed.traffic.tell_seed()

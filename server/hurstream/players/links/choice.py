@@ -1,28 +1,28 @@
-"""Which qdisc or class of an interface a play changes."""
+"""Which qdiscs and classes of an interface a play changes."""
 
-from hurstream.players.links.buckets import MAX_BYTES
-from hurstream.players.links.htb import HtbShaper, default_class, is_leaf
+from hurstream.players.links.htb import default_class, is_leaf
 from hurstream.players.links.interface import Target
+from hurstream.players.links.netem import own_handle
 from hurstream.players.links.netlink import ROOT, Node, handle_text
-from hurstream.players.links.shaper import Shaper
-from hurstream.players.links.tbf import TbfShaper, own_node
+from hurstream.players.links.tbf import OWN_HANDLE, own_node
 from hurstream.players.timekeeping import PlayError
-
-MIN_QUEUE_FRAMES = 10  # TCP's initial window
-DEFAULT_BUFFER_SECONDS = 0.1
 
 
 def choose_node(target: Target, nodes: list[Node], interface: int) -> Node:
     """The one that `target` names, else the only one that limits the link, else a new tbf."""
+    added = leftovers(own_node(interface), nodes)
     qdiscs = [
         node
         for node in nodes
-        if node.handle and not node.is_class and node.kind not in ("ingress", "clsact")
+        if node.handle
+        and not node.is_class
+        and node.kind not in ("ingress", "clsact")
+        and node not in added
     ]
     classes = [node for node in nodes if node.kind == "htb" and node.is_class]
     usable = [node for node in qdiscs if node.kind == "tbf"] + list(filter(is_leaf, classes))
     choices = ", ".join(handle_text(node.handle) for node in usable)
-    if target.handle is not None:
+    if target.handle not in (None, OWN_HANDLE):
         for node in usable:
             if node.handle == target.handle:
                 return node
@@ -34,6 +34,8 @@ def choose_node(target: Target, nodes: list[Node], interface: int) -> Node:
         raise PlayError(f"{target} {problem}; {advice}")
     if not qdiscs:
         return own_node(interface)
+    if [(node.kind, node.parent) for node in qdiscs] == [("netem", ROOT)]:
+        return own_node(interface, qdiscs[0].handle | 1)
     defaults = [default_class(node) for node in qdiscs if node.kind == "htb"]
     root = next((node for node in qdiscs if node.parent == ROOT), None)
     if len(usable) == 1:
@@ -51,30 +53,38 @@ def choose_node(target: Target, nodes: list[Node], interface: int) -> Node:
     )
 
 
-def new_shaper(
-    target: Target,
-    node: Node,
-    nodes: list[Node],
-    frame: int,
-    slot_seconds: float,
-    mean_rate: float,
-    buffer_seconds: float | None,
-) -> Shaper:
-    """A queue that exists is kept, unless `buffer_seconds` is given."""
-    below = next((other for other in nodes if _is_below(other, node)), None)
-    if buffer_seconds is not None and (node.is_class or below is not None):
+def choose_netem(target: Target, node: Node, nodes: list[Node]) -> Node:
+    """The netem that all packets of `node` pass, or a new one.
+
+    A new one goes above a new tbf, which then keeps a queue in bytes, and below anything else.
+    """
+    for above in nodes:
+        if above.kind == "netem" and not above.is_class and _is_below(node, above):
+            return above
+    below = qdisc_below(node, nodes)
+    if below is None:
+        parent = node.handle if node.is_class else node.handle | 1 if node.options else ROOT
+        return Node(node.interface, "netem", own_handle(node), parent)
+    found = qdisc_below(below, nodes) if below.kind == "red" else below  # as Mininet stacks them
+    if found is None or found.kind != "netem":
         raise PlayError(
-            f"the queue of {target} is the qdisc below {handle_text(node.handle)}, which stays as "
-            "it is: leave --buffer out"
+            f"delay and loss need netem below {handle_text(node.handle)} of {target}, where "
+            f"{below.kind} {handle_text(below.handle)} is: remove that, "
+            "or give --channel a rate alone"
         )
-    if node.is_class:
-        return HtbShaper(node, target.name, frame, slot_seconds)
-    limit = None
-    if buffer_seconds is not None or not node.options:
-        wanted = mean_rate * (buffer_seconds or DEFAULT_BUFFER_SECONDS)
-        limit = round(min(max(wanted, MIN_QUEUE_FRAMES * frame), MAX_BYTES))
-    return TbfShaper(node, target.name, frame, slot_seconds, limit, below)
+    return found
+
+
+def qdisc_below(node: Node, nodes: list[Node]) -> Node | None:
+    return next((other for other in nodes if _is_below(other, node)), None)
+
+
+def leftovers(node: Node, nodes: list[Node]) -> list[Node]:
+    """What a player of `node` has added, lowest first."""
+    own = [("tbf", OWN_HANDLE)] * (node.handle == OWN_HANDLE) + [("netem", own_handle(node))]
+    return [other for mark in own for other in nodes if (other.kind, other.handle) == mark]
 
 
 def _is_below(qdisc: Node, node: Node) -> bool:
-    return bool(qdisc.handle) and not qdisc.is_class and qdisc.parent >> 16 == node.handle >> 16
+    parent = qdisc.parent if node.is_class else qdisc.parent & ~0xFFFF
+    return bool(qdisc.handle) and not qdisc.is_class and parent == node.handle

@@ -14,12 +14,12 @@ from hurstream.players.links.netlink import (
     TICK_SECONDS,
     Counters,
     Node,
-    RateSpec,
     handle_text,
     pack,
     unpack,
 )
 from hurstream.players.links.shaper import Step, check_capacity
+from hurstream.players.links.sizes import RateSpec
 
 PAUSE_SECONDS = 0.5  # the longest that is planned, which bounds how far ahead samples are needed
 SMALLEST_PACKET, LARGEST_PACKET = 60, 65535  # htb does not split what TCP offloads
@@ -109,5 +109,5 @@ class HtbShaper:
         return (
             f"{self._prefix} rate {rate.rate * 8}bit ceil {ceil.rate * 8}bit burst {burst} "
             f"cburst {ceil_burst} overhead {rate.overhead} quantum {self._quantum} "
-            f"prio {self._priority}"
+            f"prio {self._priority}{rate._replace(overhead=0).words()}"
         )

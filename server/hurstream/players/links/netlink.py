@@ -10,18 +10,20 @@ import struct
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from hurstream.players.links.sizes import SizeTable
+
 GET_LINK, NEW_QDISC, DELETE_QDISC, GET_QDISC, NEW_CLASS, GET_CLASS = 18, 36, 37, 38, 40, 42
-ACK, ECHO, DUMP, CREATE_ONLY = 0x4, 0x8, 0x300, 0x600
+ACK, ECHO, DUMP, CREATE_ONLY, REPLACE = 0x4, 0x8, 0x300, 0x600, 0x500
 ROOT = 0xFFFFFFFF
 KERNEL = (0, 0)  # its netlink address
 TICK_SECONDS = 64e-9
 
 _REQUEST, _ERROR, _DONE = 0x1, 2, 3
 _HEADER, _LINK, _NODE = struct.Struct("IHHII"), struct.Struct("4xi8x"), struct.Struct("4xiII4x")
-_KIND, _OPTIONS, _STATISTICS = 1, 2, 7
+_KIND, _OPTIONS, _STATISTICS, _SIZE_TABLE = 1, 2, 7, 8
+_TABLE_SETTINGS, _TABLE_ENTRIES = 1, 2
 _BASIC, _QUEUE = 1, 3
 _NAME, _MTU = 3, 4
-_ETHERNET = 1
 
 
 class Counters(NamedTuple):
@@ -39,35 +41,29 @@ class Node(NamedTuple):
     parent: int
     options: bytes = b""
     counters: Counters = Counters()
+    size_table: SizeTable | None = None
 
     @property
     def is_class(self) -> bool:
         return bool(self.handle & 0xFFFF)
 
-    def request(self, verb: int, flags: int = 0) -> bytes:
-        body = _NODE.pack(self.interface, self.handle, self.parent)
-        settings = {_OPTIONS: self.options} if verb in (NEW_QDISC, NEW_CLASS) else {}
-        return _request(verb, flags, body + pack({_KIND: self.kind.encode() + b"\0"} | settings))
-
-    def change(self, options: bytes) -> bytes:
-        """The request that sets these options, and creates nothing."""
-        return self._replace(options=options).request(NEW_CLASS if self.is_class else NEW_QDISC)
+    def change(self, options: bytes, flags: int = 0, table: SizeTable | None = None) -> bytes:
+        """The request that sets these options. Without flags it creates nothing."""
+        settings = {_OPTIONS: options}
+        if table is not None:
+            parts = {_TABLE_SETTINGS: table.packed(), _TABLE_ENTRIES: table.entries()}
+            settings[_SIZE_TABLE] = pack(parts)
+        return self._request(NEW_CLASS if self.is_class else NEW_QDISC, flags, settings)
 
     def query(self) -> bytes:
-        return self.request(GET_CLASS if self.is_class else GET_QDISC)
+        return self._request(GET_CLASS if self.is_class else GET_QDISC, 0, {})
 
+    def delete(self) -> bytes:
+        return self._request(DELETE_QDISC, 0, {})
 
-class RateSpec(NamedTuple):
-    rate: int  # bytes a second; 32 bits of it, and the rest is in another attribute
-    overhead: int = 0  # bytes that each packet counts for beyond its length
-
-    def packed(self) -> bytes:
-        return struct.pack("xBH4xI", _ETHERNET, self.overhead, min(self.rate, 2**32 - 1))
-
-    @classmethod
-    def read(cls, packed: bytes, long_rate: bytes | None) -> "RateSpec":
-        overhead, rate = struct.unpack_from("2xH4xI", packed)
-        return cls(struct.unpack("Q", long_rate)[0] if long_rate else rate, overhead)
+    def _request(self, verb: int, flags: int, settings: dict[int, bytes]) -> bytes:
+        body = _NODE.pack(self.interface, self.handle, self.parent)
+        return _request(verb, flags, body + pack({_KIND: self.kind.encode() + b"\0"} | settings))
 
 
 def handle_text(handle: int) -> str:
@@ -146,4 +142,6 @@ def _node(reply: bytes) -> Node:
     [sent] = struct.unpack_from("Q", statistics.get(_BASIC, bytes(8)))
     packets, queued = struct.unpack_from("II", statistics.get(_QUEUE, bytes(8)))
     kind, options = attributes[_KIND].rstrip(b"\0").decode(), attributes.get(_OPTIONS, b"")
-    return Node(interface, kind, handle, parent, options, Counters(sent, queued, packets))
+    table = unpack(attributes.get(_SIZE_TABLE, b"")).get(_TABLE_SETTINGS)
+    sizes = SizeTable.read(table) if table else None
+    return Node(interface, kind, handle, parent, options, Counters(sent, queued, packets), sizes)
