@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hurstream.traces.cells import Unit
-from hurstream.traces.tables.names import hinted_unit, words_of
+from hurstream.traces.tables.names import hinted_unit, mark_role, words_of
 from hurstream.traces.tables.table import Column, Table
 from hurstream.traces.trace import Floats, Integers, Reading, Trace, TraceError, listed, quoted
 
@@ -17,15 +17,7 @@ _SIZES = {
     r" downstreamcontentsize response_body_len ibyt in.bytes? sc-bytes length",
     "packets": r"packets ipkt in.pkt in_packets",
 }
-# Matched against a name's words. Mooncake, Azure, BurstGPT and the usual APIs all differ.
-_BEFORE = r"(?:(?:.* )?usage |(?:num|n|number of|total) )?"
-_TOKENS = {
-    "input_tokens": rf"{_BEFORE}(?:(?:input|prompt|context|request|prefill|in) "
-    r"(?:tokens?(?: count)?|toks)|(?:input|prompt) len(?:gth)?|tokens (?:in|input|prompt)|isl)",
-    "output_tokens": rf"{_BEFORE}(?:(?:output|completion|generated|response|decode|answer|out) "
-    r"(?:tokens?(?: count)?|toks)|(?:output|completion) len(?:gth)?"
-    r"|tokens (?:out|output|completion)|osl)",
-}
+_TOKENS = ("input_tokens", "output_tokens")
 
 
 def size_columns(table: Table, unit: str) -> list[Column]:
@@ -92,8 +84,8 @@ def with_marks(
 def _roles(table: Table, asked: Sequence[Column]) -> dict[str, Column]:
     numeric = [column for column in (*asked, *table.columns) if column.kind == "number"]
     roles = {}
-    for role, pattern in _TOKENS.items():
-        if found := [c for c in numeric if re.fullmatch(pattern, words_of(c.name))]:
+    for role in _TOKENS:
+        if found := [c for c in numeric if mark_role(c.name) == role]:
             roles[role] = found[0]
     if not roles and (found := [c for c in numeric if words_of(c.name).endswith("tokens")]):
         roles["tokens"] = found[0]

@@ -59,6 +59,15 @@ _LEVEL = re.compile(
     r"\b(cpu|temp\w*|si?nr|rs[rs][pqi]|cqi|dbm?|signal|queue|backlog|cwnd|users|vus|concurrency"
     r"|latitude|longitude|lon|avg|average|mean|median|p\d\d+)\d*\b"
 )
+# Matched against a name's words. Mooncake, Azure, BurstGPT and the usual APIs all differ.
+_BEFORE = r"(?:(?:.* )?usage |(?:num|n|number of|total) )?"
+_TOKENS = {
+    "input_tokens": rf"{_BEFORE}(?:(?:input|prompt|context|request|prefill|in) "
+    r"(?:tokens?(?: count)?|toks)|(?:input|prompt) len(?:gth)?|tokens (?:in|input|prompt)|isl)",
+    "output_tokens": rf"{_BEFORE}(?:(?:output|completion|generated|response|decode|answer|out) "
+    r"(?:tokens?(?: count)?|toks)|(?:output|completion) len(?:gth)?"
+    r"|tokens (?:out|output|completion)|osl)",
+}
 
 
 def _parts(name: str) -> tuple[str, str]:
@@ -157,3 +166,12 @@ def _level_words(words: str) -> str | None:
 
 def names_a_delay(name: str) -> bool:
     return bool(_DELAY.search(words_of(name)))
+
+
+def mark_role(name: str) -> str | None:
+    """What a request's size of this name is: "input_tokens", "output_tokens" or "bytes"."""
+    words = words_of(name)
+    if role := next((r for r, pattern in _TOKENS.items() if re.fullmatch(pattern, words)), None):
+        return role
+    is_size = role_of(name) == "size" or re.search(r"byte?|size$|body len$", words)
+    return "bytes" if is_size and not names_a_rate(name) and "token" not in words else None
