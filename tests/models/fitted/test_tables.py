@@ -35,7 +35,7 @@ BAD = {
     "not base64": "<b>é",
     "cut short": encoded(DATA[:-1]),
     "past their last": encoded(DATA + b"\0"),
-    "layout 2": encoded(b"\2" + DATA[1:]),
+    "layout 3": encoded(b"\3" + DATA[1:]),
     "may have 280,000": "A" * 280_004,
     "number of levels": changed(levels=TABLES.levels * 8),
     "each step": changed(step=0.0),

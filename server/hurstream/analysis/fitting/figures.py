@@ -1,17 +1,18 @@
 """What a run of traffic is judged by. Each figure is of the run over its own mean."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from hurstream.models.numerics.jit import Floats, kernel
+from hurstream.models.numerics.jit import Floats, Integers, kernel
 
 OUTAGE_SLOTS = 16  # the shortest silence that is an outage
 NO_QUEUE = 0.1  # in means of a slot. It is added, so that two negligible queues do not differ.
 NO_OUTAGE = 0.01  # the same for shares of time
 CHANCES = np.linspace(0.005, 0.995, 100)
 _SPANS = (1, 16, 256)
+_TIE_SPANS, _FEWEST_RANKS = (1, 16, 128), 24
 _FEWEST = 32  # independent values that an energy or a distribution needs
 
 
@@ -38,17 +39,41 @@ def measure(run: Floats, loads: Sequence[float], most: int | None = None) -> Fig
     return Figures(queues / len(run), energies, np.array(rows), silent / len(run))
 
 
+def mean_queues(run: Floats, loads: Sequence[float]) -> Floats:
+    """Those of `measure`, alone."""
+    queues, levels = np.zeros((2, len(loads)))
+    _walk(run, run.mean() or 1.0, 1 / np.array(loads), levels, queues, np.empty(len(run) + 1))
+    return np.asarray(queues / len(run))
+
+
+def ranks(run: Floats, span: int, most: int | None = None) -> Floats:
+    """The ranks of the sums of `span` slots, such that a dot product is a rank correlation.
+
+    With `most`, only about that many of the sums count.
+    """
+    rows = run[: len(run) // span * span].reshape(-1, span)
+    sums = rows[:: len(rows) // (most or len(run)) | 1].sum(axis=1)
+    centred = np.empty(len(sums))
+    _rank(sums, np.argsort(sums), centred)
+    return centred / (float(np.linalg.norm(centred)) or 1.0)
+
+
+def tie_spans(slots: int) -> list[int]:
+    return [span for span in _TIE_SPANS if span == 1 or slots // span >= _FEWEST_RANKS]
+
+
+def middle(values: Sequence[Floats], trim: float = 0.5) -> Floats:
+    """The median over runs, or the mean without the share `trim` at either end."""
+    cut = min(int(trim * len(values)), (len(values) - 1) // 2)
+    return np.asarray(np.sort(values, axis=0)[cut : len(values) - cut].mean(axis=0))
+
+
 def typical(runs: Sequence[Figures], trim: float = 0.5) -> Figures:
-    """Each figure's median over runs, or its mean without the share `trim` at either end."""
-    cut = min(int(trim * len(runs)), (len(runs) - 1) // 2)
-
-    def middle(name: str) -> Floats:
-        ordered = np.sort([getattr(run, name) for run in runs], axis=0)
-        return np.asarray(ordered[cut : len(runs) - cut].mean(axis=0))
-
-    return Figures(
-        middle("queues"), middle("energies"), middle("quantiles"), float(middle("outages"))
+    """The `middle` of each figure."""
+    queues, energies, quantiles, outages = (
+        middle([getattr(run, field.name) for run in runs], trim) for field in fields(Figures)
     )
+    return Figures(queues, energies, quantiles, float(outages))
 
 
 @dataclass(frozen=True)
@@ -87,6 +112,17 @@ def _walk(
         streak = (streak + 1) * (amount == 0)
         silent += (streak > OUTAGE_SLOTS) + OUTAGE_SLOTS * (streak == OUTAGE_SLOTS)
     return silent
+
+
+@kernel
+def _rank(values: Floats, order: Integers, centred: Floats) -> None:
+    """Equal values share their mean rank."""
+    first = 0
+    for end in range(1, len(order) + 1):
+        if end == len(order) or values[order[end]] != values[order[first]]:
+            for at in range(first, end):
+                centred[order[at]] = first + end - len(order)
+            first = end
 
 
 @kernel

@@ -4,6 +4,7 @@ The trace is folded at a period into one row for each cycle. A harmonic of the m
 far as it stands above its own scatter between the rows, so one burst does not enter the envelope.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,10 +30,43 @@ class Seasons:
 
 
 def find_seasons(series: Floats, slot_seconds: float) -> Seasons | None:
-    folds = _Folds(series)
+    return shared_seasons([series], slot_seconds)[0]
+
+
+def shared_seasons(columns: Sequence[Floats], slot_seconds: float) -> list[Seasons | None]:
+    """The cycles of several channels.
+
+    Periods that nearly fit into each other become one, so the channels never drift apart. Those
+    channels also keep the same harmonics, or a swing that they share would be in the cycle of one
+    and in the cascade of another, and so come at different times.
+    """
+    folds = {at: _Folds(column) for at, column in enumerate(columns) if np.ptp(column)}
+    found = {at: periods for at in folds if (periods := _periods(folds[at], slot_seconds))}
+    seasons: list[Seasons | None] = [None] * len(columns)
+    while found:
+        lasts = sorted(periods[-1] for periods in found.values())
+        longest = [last for last in lasts if last > (1 - _CALENDAR) * lasts[-1]]
+        period = longest[len(longest) // 2]
+        group = [at for at in found if _fits_into(found[at][-1], period)]
+        kept = np.max([folds[at].kept(period, len(group)) for at in group], axis=0)
+        for at in group:
+            profile, error = folds[at].profile(period, kept)
+            envelope = _envelope(profile, max(_TOLERANCE, error / 2), period * slot_seconds)
+            shorter = (own for own in found.pop(at) if own < (1 - _CALENDAR) * period)
+            seasons[at] = Seasons((*shorter, period), envelope)
+    return seasons
+
+
+def _fits_into(period: float, longer: float) -> bool:
+    times = max(round(longer / period), 1)
+    near = abs(longer / period - times) < min(1.1 * _CALENDAR * times, 0.1)
+    return near and _bins(longer) >= min(8, round(period)) * times
+
+
+def _periods(folds: "_Folds", slot_seconds: float) -> list[float]:
     day, week = DAY / slot_seconds, WEEK / slot_seconds
     periods = []
-    if (found := find_cycle(series)) is not None and found >= 2:
+    if (found := find_cycle(folds.samples)) is not None and found >= 2:
         periods = [folds.sharpened(found, (day, week))]
     elif usual := [period for period in (day, week) if folds.adds(period, 0)]:
         periods = [folds.sharpened(usual[0], (day, week))]  # these need less evidence
@@ -45,11 +79,7 @@ def find_seasons(series: Floats, slot_seconds: float) -> Seasons | None:
         periods = (
             [longer] if times < 7 else [*(at * longer / times / last for at in periods), longer]
         )
-    if not periods or not folds.adds(periods[-1], 0, least_score=2.0):
-        return None
-    profile, error = folds.profile(periods[-1])
-    tolerance = max(_TOLERANCE, error / 2)
-    return Seasons(tuple(periods), _envelope(profile, tolerance, periods[-1] * slot_seconds))
+    return periods if periods and folds.adds(periods[-1], 0, least_score=2.0) else []
 
 
 def _multiples(period: float, day: float) -> list[int]:
@@ -64,7 +94,7 @@ def _multiples(period: float, day: float) -> list[int]:
 
 class _Folds:
     def __init__(self, series: Floats) -> None:
-        self._series = series / series.mean()
+        self.samples, self._series = series, series / series.mean()
         self._totals = np.cumsum(np.append(0.0, self._series))
         self._variance = float(self._series.var())
 
@@ -101,16 +131,20 @@ class _Folds:
         gain, doubt = np.sum(power - noise), np.sqrt(np.sum(noise**2) * (1 + 1 / len(rows)))
         return bool(gain > least_score * doubt and 2 * gain > _LEAST_SHARE * self._variance)
 
-    def profile(self, period: float) -> tuple[Floats, float]:
-        """The factor in each bin of a period, and a bin's usual standard error."""
-        rows = self._rows(period)
-        means, noise = _harmonics(rows)
+    def kept(self, period: float, channels: int) -> Floats:
+        """The share of each harmonic's power that is no noise, if so many channels are asked."""
+        means, noise = _harmonics(self._rows(period))
         # Noise passes k times its variance with chance e^−k. Most harmonics are high, and noise.
-        bar = 1 + 1.5 * np.log(np.arange(len(means)) + 1.0)
+        bar = 1 + 1.5 * np.log(np.arange(len(means)) + 1.0) + np.log(channels)
         power = np.abs(means) ** 2 + 1e-300
         kept = np.where(power > bar * noise, 1 - noise / power, 0)
         kept[0] = 1
-        smooth = np.fft.irfft(means * np.sqrt(kept) * rows.shape[1], rows.shape[1])
+        return kept
+
+    def profile(self, period: float, kept: Floats) -> tuple[Floats, float]:
+        """The factor in each bin of a period, and a bin's usual standard error."""
+        rows = self._rows(period)
+        smooth = np.fft.irfft(_harmonics(rows)[0] * np.sqrt(kept) * rows.shape[1], rows.shape[1])
         # Smoothing rings at a sharp edge. This keeps hours that are always silent at 0.
         plain, error = rows.mean(axis=0), rows.std(axis=0, ddof=1) / np.sqrt(len(rows))
         room = (3 + 30 / len(rows)) * error

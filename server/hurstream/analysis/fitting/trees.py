@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hurstream.models.fitted.splitting import SHARE_EDGES, Singles
-from hurstream.models.fitted.tables import FEATURES, Tree, codes_of
+from hurstream.models.fitted.tables import Tree, codes_of
 from hurstream.models.numerics.jit import Floats, Integers, kernel
 
-_DEPTH = 8
+DEPTH = 8
 _LEAST_WEIGHT = 48  # in a leaf: 16 average cells, or one that stands far out
 _COLUMNS = 5
 _BINS = 48
@@ -22,14 +22,24 @@ _EDGE_SAMPLE = 4096
 _MIDDLES = (SHARE_EDGES[1:] + SHARE_EDGES[:-1]) / 2
 
 
-def grow_tree(features: Singles, shares: Floats, most_leaves: int) -> tuple[Tree, Floats]:
+def weights_of(amounts: Singles) -> Floats:
+    """How much each cell counts. Small cells make the silences, and large ones the queues."""
+    relative = amounts.astype(np.float64) / amounts.mean(dtype=np.float64)
+    return np.asarray(1 + relative + relative**2 / np.mean(relative**2))
+
+
+def grow_tree(
+    features: Singles,
+    shares: Floats,
+    most_leaves: int,
+    weights: Floats | None = None,
+    depth: int = DEPTH,
+) -> tuple[Tree, Floats]:
     """The tree, and how large each leaf's cells are: from −1 for the smallest to 1.
 
     `features` has a column for each cell.
     """
-    amounts = features[0].astype(np.float64) / features[0].mean(dtype=np.float64)
-    # Small cells make the silences, and large ones the queues.
-    weights = 1 + amounts + amounts**2 / np.mean(amounts**2)
+    weights = weights_of(features[0]) if weights is None else weights
     edges = _edges(features, weights)
     bins = np.stack([np.searchsorted(*pair) for pair in zip(edges, features, strict=True)], axis=1)
     bins, targets = bins.astype(np.uint8), _targets(shares, weights)
@@ -39,8 +49,8 @@ def grow_tree(features: Singles, shares: Floats, most_leaves: int) -> tuple[Tree
     questions: list[tuple[int, int, float]] = []
 
     def offer(leaf: int) -> None:
-        if depths[leaf] < _DEPTH:
-            sums = np.zeros((FEATURES, _BINS, _COLUMNS))
+        if depths[leaf] < depth:
+            sums = np.zeros((len(features), _BINS, _COLUMNS))
             gain, feature, edge = _best_question(bins, targets, leaves[leaf], sums)
             if gain > 1e-9 * len(shares):
                 heapq.heappush(offers, (-gain, leaf, feature, edge))

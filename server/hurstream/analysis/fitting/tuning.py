@@ -13,9 +13,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from hurstream.analysis.fitting.figures import NO_QUEUE, Misses, measure, typical
-from hurstream.models.fitted.splitting import fill_steps, flatten
-from hurstream.models.fitted.tables import SHARES, Level, Tables, codes_of
+from hurstream.analysis.fitting.figures import NO_QUEUE, Misses, measure, middle, typical
+from hurstream.models.fitted.splitting import Forest, fill_steps, flatten
+from hurstream.models.fitted.tables import MAX_WEIGHT, SHARES, Level, Tables, codes_of
 from hurstream.models.numerics.jit import Floats
 
 # Makes a run of steps into what the spec would give, in place. It is told the run's seed.
@@ -50,24 +50,51 @@ def merge(series: Floats, slots: int) -> Floats:
     return np.asarray(series[: len(series) // slots * slots].reshape(-1, slots).sum(axis=1))
 
 
+class Runs:
+    """The runs that tables are tuned on. `peers.Peers` makes them for one channel of several."""
+
+    pulls = 0  # knobs on the guides
+
+    def __init__(self, levels: int, count: int) -> None:
+        phases = ((np.arange(count) + 0.5) / count * (1 << levels)).astype(int).tolist()
+        self.starts = list(enumerate(phases, _FIRST_SEED))  # each run's seed and position
+
+    def fill(self, index: int, forest: Forest, pulls: Floats, finish: Finish, out: Floats) -> None:
+        seed, phase = self.starts[index]
+        fill_steps(forest, seed, phase, out)
+        finish(out, seed)
+
+    def ties(self, index: int, run: Floats) -> Floats:
+        """How far a run's ties to other channels are from the trace's, over what is allowed."""
+        return np.empty(0)
+
+
+def tuned_levels(tables: Tables) -> Tables:
+    return dataclasses.replace(tables, levels=tables.levels[:_OCTAVES])
+
+
 def tune(
-    tables: Tables, sizes: Floats, trace: Floats, finish: Finish, progress: Callable[[float], None]
+    tables: Tables,
+    sizes: Floats,
+    trace: Floats,
+    finish: Finish,
+    progress: Callable[[float], None],
+    source: Runs | None = None,
 ) -> Tables:
     """`sizes` is from `measure_tables`. `progress` is told the share that is done."""
-    trace = merge(trace, merged_slots(tables))
-    coarse = dataclasses.replace(tables, levels=tables.levels[:_OCTAVES])
+    trace, coarse = merge(trace, merged_slots(tables)), tuned_levels(tables)
     forest = flatten(coarse)
-    stretch = _Stretch(coarse.levels, forest.shares, sizes)
+    source = source or Runs(len(coarse.levels), int(np.clip(_WORK // len(trace), *_RUNS)))
+    stretch = _Stretch(coarse.levels, forest.shares, sizes, source.pulls)
     target, run = measure(trace, _LOADS, _PLACES), np.empty(len(trace))
-    count = int(np.clip(_WORK // len(trace), *_RUNS))
-    phases = ((np.arange(count) + 0.5) / count * (1 << len(coarse.levels))).astype(int).tolist()
 
     def misses(knobs: Floats, every: int) -> Floats:
-        turned, runs = forest._replace(shares=stretch(knobs).ravel()), []
-        for seed, phase in list(enumerate(phases, _FIRST_SEED))[::every]:
-            fill_steps(turned, seed, phase, run)
-            finish(run, seed)
+        turned, pulls = forest._replace(shares=stretch(knobs).ravel()), stretch.pulls(knobs)
+        runs, ties = [], []
+        for index in range(0, len(source.starts), every):
+            source.fill(index, turned, pulls, finish, run)
             runs.append(measure(run, _LOADS, _PLACES))
+            ties.append(source.ties(index, run))
         found = Misses.between(typical(runs, _TRIM), target)
         # One spike puts a few quantiles far out of reach, so these count by their distance only.
         quantiles = found.quantiles / (1 + (found.quantiles / _FAR_QUANTILE) ** 2) ** 0.25
@@ -77,39 +104,48 @@ def tune(
         queues = np.log([each.queues + NO_QUEUE for each in runs])
         scatter = np.abs(queues - np.median(queues, axis=0)).mean(axis=0)
         weighed.append(scatter / (_USUAL_SCATTER * np.sqrt(len(_LOADS))))
-        return np.concatenate([*weighed, knobs / _USUAL_KNOB])
+        return np.concatenate([*weighed, middle(ties, _TRIM), knobs / _USUAL_KNOB])
 
-    codes = iter(codes_of(stretch(_least_squares(misses, sum(_BANDS), progress))))
-    levels = list(tables.levels)
-    for index, level in enumerate(coarse.levels):
+    knobs = _least_squares(misses, sum(_BANDS) + source.pulls, progress)
+    codes, levels = iter(codes_of(stretch(knobs))), list(tables.levels)
+    for index, pull in enumerate(stretch.pulls(knobs).astype(np.float32).tolist()):
+        level = levels[index]
         even, odd = (
             dataclasses.replace(tree, codes=np.array([next(codes) for _ in tree.codes]))
             for tree in level.trees
         )
-        levels[index] = dataclasses.replace(level, trees=(even, odd))
+        guide = level.guide and dataclasses.replace(level.guide, pull=pull)
+        levels[index] = dataclasses.replace(level, trees=(even, odd), guide=guide)
     return dataclasses.replace(tables, levels=tuple(levels))
 
 
 class _Stretch:
-    """Every leaf's shares, for a setting of the knobs."""
+    """Every leaf's shares and every guide's pull, for a setting of the knobs."""
 
-    def __init__(self, levels: tuple[Level, ...], shares: Floats, sizes: Floats) -> None:
+    def __init__(
+        self, levels: tuple[Level, ...], shares: Floats, sizes: Floats, pulls: int
+    ) -> None:
         odds = special.logit(shares.reshape(-1, SHARES))
         self._leans = np.clip(odds[:, SHARES // 2 - 4 : SHARES // 2 + 4], -2, 2).mean(axis=1)
         self._spreads = odds - self._leans[:, None]
         leaves = [sum(len(tree.codes) for tree in level.trees) for level in levels]
         # Bands are narrower at the coarse end, where the evidence is least.
-        places = np.repeat(np.linspace(0, 1, len(leaves)) ** 0.7, leaves)[:, None]
-        spread, by_size, self._on_lean = (
-            np.maximum(1 - np.abs(places * (bands - 1) - np.arange(bands)), 0) for bands in _BANDS
+        places = np.linspace(0, 1, len(leaves))[:, None] ** 0.7
+        *on_leaves, self._on_pull = (
+            np.maximum(1 - np.abs(places * (bands - 1) - np.arange(bands)), 0)
+            for bands in (*_BANDS, pulls)
         )
-        self._on_spread = np.hstack([spread, by_size * sizes[: len(places), None]])
+        spread, by_size, self._on_lean = (np.repeat(each, leaves, axis=0) for each in on_leaves)
+        self._on_spread = np.hstack([spread, by_size * sizes[: len(spread), None]])
 
     def __call__(self, knobs: Floats) -> Floats:
-        for_spread, for_lean = np.split(knobs, [self._on_spread.shape[1]])
+        for_spread, for_lean = np.split(knobs[: sum(_BANDS)], [self._on_spread.shape[1]])
         leans = self._leans * np.exp(self._on_lean @ for_lean)
         spreads = self._spreads * np.exp(self._on_spread @ for_spread)[:, None]
         return np.asarray(special.expit(leans[:, None] + spreads))
+
+    def pulls(self, knobs: Floats) -> Floats:
+        return np.asarray(np.minimum(np.exp(self._on_pull @ knobs[sum(_BANDS) :]), MAX_WEIGHT))
 
 
 def _least_squares(

@@ -29,10 +29,10 @@ SHARE_EDGES = np.array([*_LOWER, _CHANCES // 2, *(_CHANCES - at for at in _LOWER
 _QUANTILE_OF = np.arange(SHARES, dtype=np.uint8).repeat(np.diff(SHARE_EDGES * _CHANCES).astype(int))
 
 _TILE = 8192  # samples in one descent; they do not depend on it
-_GROUP = 256  # cells that go down a tree together, so that no step waits for the one before
+GROUP = 256  # cells that go down a tree together, so that no step waits for the one before
 _MARGIN = 4  # the two outermost cells get no halves, and the other two give four
-_SPARE = 4 * _MARGIN + 4
-SCRATCH_BYTES = 2 * 8 * (_TILE + _SPARE) + 4 * (FEATURES + 1) * _GROUP
+SPARE = 4 * _MARGIN + 4
+SCRATCH_BYTES = 2 * 8 * (_TILE + SPARE) + 4 * (FEATURES + 1) * GROUP
 
 
 class Forest(NamedTuple):
@@ -69,7 +69,7 @@ def flatten(tables: Tables) -> Forest:
             asking.append(leaves[leaf])
             leaves[leaf] = root + 2 * question + 1
             leaves.append(root + 2 * question + 2)
-        columns[asking] = tree.features.astype(np.uint32) * _GROUP
+        columns[asking] = tree.features.astype(np.uint32) * GROUP
         thresholds[asking] = tree.thresholds
         children[asking] = root + 2 * np.arange(len(asking)) + 1
         rows[leaves] = (row + np.arange(len(leaves))) * SHARES
@@ -92,8 +92,8 @@ def flatten(tables: Tables) -> Forest:
 def fill_steps(forest: Forest, seed: int, position: int, out: Floats) -> None:
     """The amounts, in steps, of the slots from `position` on. Top cell 0 starts at position 0."""
     top, start = divmod(position, 1 << len(forest.roots) // 2)
-    room = min(len(out), _TILE) + _SPARE
-    features, nodes = np.empty(FEATURES * _GROUP, np.float32), np.empty(_GROUP, np.uint32)
+    room = min(len(out), _TILE) + SPARE
+    features, nodes = np.empty(FEATURES * GROUP, np.float32), np.empty(GROUP, np.uint32)
     scratch = _Scratch(np.empty(room), np.empty(room), features, nodes)
     _fill(forest, np.uint64(seed), np.uint64(top), start, scratch, out)
 
@@ -115,12 +115,36 @@ def describe(left: float, amount: float, right: float) -> tuple[float, float, fl
 
 
 @inlined
-def _dither(word: np.uint64) -> float:
+def dither(word: np.uint64) -> float:
     return float(np.int64(word >> np.uint64(32))) * 2.0**-32
 
 
 @inlined
-def _cell_range(low: int, high: int, octave: int) -> tuple[int, int]:
+def draw_top(forest: Forest, word: np.uint64) -> float:
+    amount = forest.tops[word & np.uint64(TOPS - 1)]
+    return float(np.floor(amount + dither(word)) if forest.whole else amount)
+
+
+@inlined
+def find_leaves(forest: Forest, tree: int, count: int, features: Singles, nodes: Indices) -> None:
+    """Send a group of cells down a tree. `features` has `GROUP` places for each feature."""
+    columns, thresholds, following = forest.columns, forest.thresholds, forest.children
+    for at in range(count):
+        nodes[at] = forest.roots[tree]
+    for _ in range(forest.depths[tree]):
+        for at in range(count):
+            node = nodes[at]
+            beyond = features[columns[node] + np.uint64(at)] > thresholds[node]
+            nodes[at] = following[node] + np.uint32(beyond)
+
+
+@inlined
+def draw_share(forest: Forest, leaf: int, word: np.uint64) -> float:
+    return float(forest.shares[forest.rows[leaf] + _QUANTILE_OF[word & np.uint64(_CHANCES - 1)]])
+
+
+@inlined
+def cell_range(low: int, high: int, octave: int) -> tuple[int, int]:
     """The first of the cells that slots `low` to `high` depend on, and their number."""
     margin = _MARGIN if octave else 0
     return (low >> octave) - margin, (high >> octave) - (low >> octave) + 1 + 2 * margin
@@ -134,19 +158,17 @@ def _fill(
     levels = len(forest.roots) // 2
     for done in range(0, len(out), _TILE):
         low, high = start + done, start + min(done + _TILE, len(out)) - 1
-        first, count = _cell_range(low, high, levels)
+        first, count = cell_range(low, high, levels)
         parents, spare, children = scratch.cells, scratch.cells, scratch.halves
         key = level_key(seed, levels) + top + np.uint64(first)
         for index in range(count):
-            word = mix(key + np.uint64(index))
-            amount = forest.tops[word & np.uint64(TOPS - 1)]
-            parents[index] = np.floor(amount + _dither(word)) if forest.whole else amount
+            parents[index] = draw_top(forest, mix(key + np.uint64(index)))
         for level in range(levels):
             number = (top << np.uint64(level)) + np.uint64(first)
             key, odd = level_key(seed, level) + number, int(np.int64(number & np.uint64(1)))
             _split(forest, 2 * level, key, 2 - odd, count - 1, parents, children, scratch)
             _split(forest, 2 * level + 1, key, 3 - odd, count - 2, parents, children, scratch)
-            following, count = _cell_range(low, high, levels - level - 1)
+            following, count = cell_range(low, high, levels - level - 1)
             parents, first = children[following - 2 * first :], following
             spare, children = children, spare
         part = out[done:]
@@ -167,29 +189,22 @@ def _split(
 ) -> None:
     """Halve every other parent from `start` to `stop`."""
     floor, ceiling = forest.bounds[tree // 2 * 2], forest.bounds[tree // 2 * 2 + 1]
-    columns, thresholds, following = forest.columns, forest.thresholds, forest.children
     features, nodes = scratch.features, scratch.nodes
-    for first in range(start, stop, 2 * _GROUP):
-        count = min(_GROUP, (stop - first + 1) // 2)
+    for first in range(start, stop, 2 * GROUP):
+        count = min(GROUP, (stop - first + 1) // 2)
         own, halves = parents[first - 1 :], children[2 * first - 1 :]
         for at in range(count):
             if tree % 2:
                 seen = describe(halves[4 * at], own[2 * at + 1], halves[4 * at + 3])
             else:
                 seen = describe(0.5 * own[2 * at], own[2 * at + 1], 0.5 * own[2 * at + 2])
-            features[at], features[at + _GROUP], features[at + 2 * _GROUP] = seen
-            nodes[at] = forest.roots[tree]
-        for _ in range(forest.depths[tree]):
-            for at in range(count):
-                node = nodes[at]
-                beyond = features[columns[node] + np.uint64(at)] > thresholds[node]
-                nodes[at] = following[node] + np.uint32(beyond)
+            features[at], features[at + GROUP], features[at + 2 * GROUP] = seen
+        find_leaves(forest, tree, count, features, nodes)
         for at in range(count):
             amount, word = own[2 * at + 1], mix(key + np.uint64(first + 2 * at))
-            quantile = _QUANTILE_OF[word & np.uint64(_CHANCES - 1)]
-            left = amount * forest.shares[forest.rows[nodes[at]] + quantile]
+            left = amount * draw_share(forest, nodes[at], word)
             if forest.whole:
-                left = np.floor(left + _dither(word))
+                left = np.floor(left + dither(word))
             left = min(max(left, max(floor, amount - ceiling)), min(ceiling, amount - floor))
             left = min(max(left, 0.0), amount)
             halves[4 * at + 1], halves[4 * at + 2] = left, amount - left

@@ -2,12 +2,16 @@
 
 The text is base64 of these little-endian fields. Amounts are counted in steps.
 
-    u1 layout (1), u1 levels, u1 whole (1 if amounts are whole numbers of steps)
+    u1 layout (1 or 2), u1 levels, u1 whole (1 if amounts are whole numbers of steps), [u1 mark]
     f8 step, f8 peak, f8 peak_factor, f4 roughness × 3, f8 tops × TOPS
     for each level, coarse to fine:
-        f8 floor, f8 ceiling, then the tree of the even cells and that of the odd cells
+        f8 floor, f8 ceiling, [u1 n, u1 parents × n, f4 weights × n, f4 pull]
+        the tree of the even cells, and that of the odd cells
     a tree:
         u1 n, u1 divided × n, u1 features × n, f4 thresholds × n, i2 codes × (n + 1) × SHARES
+
+Layout 2 is that of one channel among several. It adds the fields in brackets, its trees may ask
+about `GUIDED_FEATURES`, and its mean may be 0.
 
 Tables come from anywhere and reach kernels that check no bounds, so `unpack` refuses whatever
 could lead outside an array, or to a sample that is negative or not finite.
@@ -28,12 +32,14 @@ MAX_TEXT = 280_000  # characters
 MAX_LEVELS = 30
 MAX_DEPTH = 10  # questions on the way to a leaf
 MAX_LEAVES = 256
-FEATURES = 3
+MAX_CHANNELS = 32
+MAX_PARENTS = 6
+MAX_WEIGHT = 16.0
+FEATURES, GUIDED_FEATURES = 3, 7
 SHARES = 32
 TOPS = 64
 ROUGH_LEVELS = 3
 MAX_CODE = 32767
-_LAYOUT = 1
 _MAX_AMOUNT = 1e30
 
 
@@ -59,11 +65,21 @@ class Tree:
         return max(depths)
 
 
+@dataclass(frozen=True)
+class Guide:
+    """The earlier channels whose splits a level follows; see `joint`."""
+
+    parents: tuple[int, ...] = ()  # the closest first
+    weights: tuple[float, ...] = ()
+    pull: float = 1.0
+
+
 @dataclass(frozen=True, eq=False)
 class Level:
     floor: float  # the least and the most that a half may get
     ceiling: float
     trees: tuple[Tree, Tree]
+    guide: Guide | None = None  # each level of layout 2 has one
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +92,7 @@ class Tables:
     # Where a cycle was divided out: the trace's largest sample, and the cycle's largest factor.
     peak: float = 0.0
     peak_factor: float = 0.0
+    mark: bool = False  # whether a slot holds the mean size of the first channel's requests
 
     @property
     def mean(self) -> float:
@@ -96,14 +113,19 @@ def codes_of(shares: Floats) -> NDArray[np.int16]:
 
 
 def pack(tables: Tables) -> str:
+    joint = tables.levels[0].guide is not None
     fields: list[tuple[str, ArrayLike]] = [
-        ("u1", [_LAYOUT, len(tables.levels), tables.whole]),
+        ("u1", [2 if joint else 1, len(tables.levels), tables.whole]),
+        ("u1", [tables.mark] if joint else []),
         ("<f8", [tables.step, tables.peak, tables.peak_factor]),
         ("<f4", tables.roughness),
         ("<f8", tables.tops),
     ]
     for level in tables.levels:
         fields.append(("<f8", [level.floor, level.ceiling]))
+        if guide := level.guide:
+            fields += [("u1", [len(guide.parents), *guide.parents])]
+            fields += [("<f4", [*guide.weights, guide.pull])]
         for tree in level.trees:
             fields += [("u1", len(tree.divided)), ("u1", tree.divided), ("u1", tree.features)]
             fields += [("<f4", tree.thresholds), ("<i2", tree.codes)]
@@ -111,27 +133,35 @@ def pack(tables: Tables) -> str:
     return base64.b64encode(data).decode()
 
 
-def unpack(text: str) -> Tables:
-    """Raises `ValueError` with words that follow "the tables"."""
+def unpack(text: str, channel: int | None = None) -> Tables:
+    """The tables of a twin of one column, or those of the channel with this number.
+
+    Raises `ValueError` with words that follow "the tables".
+    """
     if len(text) > MAX_TEXT:
         raise ValueError(f"have {len(text):,} characters, and may have {MAX_TEXT:,}")
     try:
         fields = _Fields(base64.b64decode(text, validate=True))
     except ValueError:
         raise ValueError("are not base64 text") from None
-    if (layout := fields.take("u1", 1, "layout", 0, 255)[0]) != _LAYOUT:
-        raise ValueError(f"have layout {layout}, and this Hurstream reads layout {_LAYOUT}")
+    if (layout := fields.take("u1", 1, "layout", 0, 255)[0]) not in (1, 2):
+        raise ValueError(f"have layout {layout}, and this Hurstream reads layouts 1 and 2")
+    if layout == 2 and channel is None:
+        raise ValueError("are those of one channel among several")
+    if layout == 1 and channel:
+        raise ValueError("are those of a twin of one column")
     depth = int(fields.take("u1", 1, "number of levels", 1, MAX_LEVELS)[0])
     whole = bool(fields.take("u1", 1, "flag", 0, 1)[0])
+    mark = layout == 2 and bool(fields.take("u1", 1, "mark", 0, bool(channel) and not whole)[0])
     step = float(fields.take("<f8", 1, "step", 1 / _MAX_AMOUNT, _MAX_AMOUNT)[0])
     peak, peak_factor = fields.take("<f8", 2, "peak", 0, _MAX_AMOUNT).tolist()
     roughness = tuple(fields.take("<f4", ROUGH_LEVELS, "roughness", 0, 1).tolist())
     tops = fields.take("<f8", TOPS, "amount", 0, _MAX_AMOUNT)
-    levels = tuple(_level(fields, whole) for _ in range(depth))
+    levels = tuple(_level(fields, whole, channel if layout == 2 else None) for _ in range(depth))
     if fields.left:
         raise ValueError("go on past their last level")
-    tables = Tables(whole, step, roughness, tops, levels, peak, peak_factor)
-    if not MIN_MEAN / 2 <= tables.mean <= 2 * MAX_MEAN:
+    tables = Tables(whole, step, roughness, tops, levels, peak, peak_factor, mark)
+    if not (MIN_MEAN / 2 if layout == 1 else 0) <= tables.mean <= 2 * MAX_MEAN:
         raise ValueError(f"have a mean of {tables.mean:g}, not from {MIN_MEAN:g} to {MAX_MEAN:g}")
     return tables
 
@@ -151,20 +181,29 @@ class _Fields:
         return values.astype(values.dtype.newbyteorder("="))
 
 
-def _level(fields: _Fields, whole: bool) -> Level:
+def _level(fields: _Fields, whole: bool, channel: int | None) -> Level:
     floor, ceiling = fields.take("<f8", 2, "bound", 0, _MAX_AMOUNT).tolist()
     if floor > ceiling:
         raise ValueError("have a floor above its ceiling")
     if whole and not (floor.is_integer() and ceiling.is_integer()):
         raise ValueError("have whole amounts, and a bound that is not whole")
-    return Level(floor, ceiling, (_tree(fields), _tree(fields)))
+    guide = None if channel is None else _guide(fields, channel)
+    features = GUIDED_FEATURES if guide and guide.parents else FEATURES
+    return Level(floor, ceiling, (_tree(fields, features), _tree(fields, features)), guide)
 
 
-def _tree(fields: _Fields) -> Tree:
+def _guide(fields: _Fields, channel: int) -> Guide:
+    count = int(fields.take("u1", 1, "number of parents", 0, min(channel, MAX_PARENTS))[0])
+    parents = fields.take("u1", count, "parent", 0, channel - 1).tolist()
+    *weights, pull = fields.take("<f4", count + 1, "weight", -MAX_WEIGHT, MAX_WEIGHT).tolist()
+    return Guide(tuple(parents), tuple(weights), pull)
+
+
+def _tree(fields: _Fields, features: int) -> Tree:
     count = int(fields.take("u1", 1, "number of questions", 0, MAX_LEAVES - 1)[0])
     tree = Tree(
         fields.take("u1", count, "leaf", 0, MAX_LEAVES - 1),
-        fields.take("u1", count, "feature", 0, FEATURES - 1),
+        fields.take("u1", count, "feature", 0, features - 1),
         fields.take("<f4", count, "threshold", -2 * _MAX_AMOUNT, 2 * _MAX_AMOUNT),
         fields.take("<i2", (count + 1) * SHARES, "share", -MAX_CODE, MAX_CODE).reshape(-1, SHARES),
     )

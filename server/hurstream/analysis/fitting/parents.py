@@ -1,0 +1,76 @@
+"""Choosing, level by level, the earlier channels that each channel follows.
+
+The tie that explains most of a channel's leans is taken first, and so on, as long as no channel
+gets more ancestors than its level allows. That keeps every channel quick, however many there are.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hurstream.models.fitted.splitting import Singles
+from hurstream.models.fitted.tables import MAX_PARENTS, MAX_WEIGHT, Guide
+from hurstream.models.numerics.jit import Floats
+
+_ANCESTORS = (1, 1, 2, 4, 7, 11)  # from the finest level up
+_RIDGE = 0.02  # few independent cells make the coarse levels' leans collinear
+_LEAST_GAIN = 0.002  # of the variance of the leans
+
+
+class Evidence:
+    """What the earlier channels' leans say about one's, which is the last row."""
+
+    def __init__(self, leans: Singles, weights: Floats) -> None:
+        movable = np.abs(leans[-1]) < 1  # a guide leaves an empty half empty
+        rows = leans * np.sqrt(weights * movable)
+        products = rows @ rows.T
+        self._norms = np.sqrt(products.diagonal()) + 1e-100
+        self._ties = products / np.outer(self._norms, self._norms)
+        self._ties += np.diag(np.append(np.full(len(leans) - 1, _RIDGE), 0))
+        # A tree sees its closest parent, so that one also helps if it is merely restless together.
+        sizes = np.abs(leans, dtype=np.float64)
+        sizes = (sizes - (sizes @ weights / weights.sum())[:, None]) * np.sqrt(weights)
+        norms = np.linalg.norm(sizes, axis=1) + 1e-100
+        self._unrest = (sizes[:-1] @ sizes[-1] / (norms[:-1] * norms[-1])) ** 2
+
+    def gains(self, parents: list[int]) -> Floats:
+        """The share of the variance that each earlier channel explains, beyond these parents."""
+        left = self._ties
+        for parent in parents:
+            left = left - np.outer(left[parent], left[parent]) / left[parent, parent]
+        gains = left[-1, :-1] ** 2 / np.maximum(left.diagonal()[:-1], _RIDGE)
+        return np.asarray(gains if parents else gains + 0.5 * self._unrest)
+
+    def guide(self, parents: list[int]) -> Guide:
+        weights = np.linalg.solve(self._ties[np.ix_(parents, parents)], self._ties[-1, parents])
+        weights = np.clip(weights * self._norms[-1] / self._norms[parents], -MAX_WEIGHT, MAX_WEIGHT)
+        return Guide(tuple(parents), tuple(weights.astype(np.float32).tolist()))
+
+
+class Ancestry:
+    """Is asked for one level after the other, from the finest."""
+
+    def __init__(self, channels: int, *, marks: bool) -> None:
+        self._given = np.eye(channels, dtype=bool)
+        self._given[:, 0] |= marks
+        self._needs, self._octave, self._spare = self._given, 0, int(marks)
+
+    def guides(self, evidence: list[Evidence | None]) -> list[Guide]:
+        """`evidence` is None for a channel that has nothing to split."""
+        most = 1 + self._spare + _ANCESTORS[min(self._octave, len(_ANCESTORS) - 1)]
+        chosen: list[list[int]] = [[] for _ in evidence]
+        gains, reach = np.zeros(self._given.shape), self._given
+        for child, each in enumerate(evidence):
+            gains[child, :child] = each.gains([]) if each else 0
+        barred: NDArray[np.bool_] = np.zeros(gains.shape, bool)
+        while (open_gains := np.where(barred, 0, gains)).max() > _LEAST_GAIN:
+            child, parent = divmod(int(open_gains.argmax()), len(gains))
+            barred[child, parent] = True
+            wider = reach | np.outer(reach[:, child], reach[parent])
+            if (each := evidence[child]) and (self._needs @ wider).sum(axis=1).max() <= most:
+                reach = wider
+                chosen[child].append(parent)
+                gains[child, :child] = each.gains(chosen[child])
+                barred[child] |= len(chosen[child]) == MAX_PARENTS
+        self._needs, self._octave = self._needs @ reach, self._octave + 1
+        pairs = zip(evidence, chosen, strict=True)
+        return [each.guide(parents) if each and parents else Guide() for each, parents in pairs]
