@@ -6,8 +6,11 @@ from functools import partial
 from pathlib import PurePath
 from typing import Literal
 
+from hurstream._notices import Notice
+from hurstream.cli.terminal import warn
+
 NAMES = (
-    "text, csv, npy, pcap, packets, mahimahi, pensieve, mgen, ditg, ns3, k6, "
+    "text, csv, npy, pcap, pcap-ns, packets, mahimahi, pensieve, mgen, ditg, ns3, k6, "
     "mooncake, vllm, guidellm, inference-perf"
 )
 
@@ -21,8 +24,10 @@ _BY_EXTENSION = {
 }
 _REQUESTS = ("requests", "packets")
 # Plain text under one of these names would only be found out by the next program.
-_MISLEADING = {".pcapng", ".cap", ".npz", ".json", ".gz", ".zip", ".xlsx", ".parquet", ".zst"}
-_JSON_LINES = {".jsonl", ".ndjson"}
+_MISLEADING = {".pcapng", ".cap", ".npz", ".json", ".gz", ".zip", ".xlsx", ".parquet"}
+# So would it under these, but programs rely on that: they get it, with this advice.
+_JSON_LINES = "for requests, give --format mooncake (for AIPerf), vllm or guidellm"
+_DOUBTFUL = {".jsonl": _JSON_LINES, ".ndjson": _JSON_LINES, ".zst": "it is not compressed"}
 
 
 @dataclass(frozen=True)
@@ -46,19 +51,15 @@ def choose_format(name: str | None, output: str) -> Format:
 
     opportunity = str(mahimahi.OPPORTUNITY_BYTES)
     requests = partial(Format, takes="packets", endless=True, units=_REQUESTS, tokens=True)
+    capture = partial(
+        Format, takes="packets", endless=True, binary=True, addressed=True, flows=True
+    )
     formats = (
         Format("text", tables.write_text, "samples", endless=True),
         Format("csv", tables.write_csv, "samples", endless=True),
         Format("npy", tables.write_npy, "samples", binary=True),
-        Format(
-            "pcap",
-            pcap.write_pcap,
-            "packets",
-            endless=True,
-            binary=True,
-            addressed=True,
-            flows=True,
-        ),
+        capture("pcap", pcap.write_pcap),
+        capture("pcap-ns", partial(pcap.write_pcap, ticks_a_second=10**9)),
         Format("packets", tables.write_packet_csv, "packets", endless=True, flows=True),
         Format("mahimahi", mahimahi.write_mahimahi, "packets", sizes=opportunity),
         Format("mgen", mgen.write_mgen, "packets", addressed=True),
@@ -73,11 +74,8 @@ def choose_format(name: str | None, output: str) -> Format:
     )
     if name is None:
         extension = PurePath(output).suffix.lower()
-        if extension in _JSON_LINES:
-            raise ValueError(
-                f"tools read {extension} in different ways: give --format mooncake (for AIPerf), "
-                "vllm or guidellm"
-            )
+        if advice := _DOUBTFUL.get(extension):
+            warn([Notice("plain_text", f"the {extension} file gets one number a line: {advice}")])
         if extension in _MISLEADING:
             raise ValueError(f"no format goes with {extension}: give --format, one of {NAMES}")
         name = _BY_EXTENSION.get(extension, "text")

@@ -117,10 +117,26 @@ def test_pensieve_has_a_time_and_megabits_a_second(cli, tmp_path):
         write("pensieve", [np.zeros(3)])
 
 
-def test_an_extension_picks_the_evident_format_or_asks():
+def test_an_extension_picks_the_evident_format():
     assert {choose_format(None, name).name for name in ("lte.down", "lte.UP")} == {"mahimahi"}
-    with pytest.raises(ValueError, match="--format mooncake"):
-        choose_format(None, "requests.jsonl")
+
+
+@pytest.mark.parametrize("extension", [".jsonl", ".ndjson", ".zst"])
+def test_a_doubtful_extension_gets_text_and_a_warning(capsys, extension):
+    assert choose_format(None, f"x{extension}").name == "text"
+    assert f"the {extension} file gets one number a line" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("name", "gap", "codes"),
+    [("pcap", 4e-7, ("merged_stamps",)), ("pcap", 1.1e-6, ()), ("pcap-ns", 4e-7, ())],
+)
+def test_microseconds_that_merge_many_packets_draw_a_warning(read, name, gap, codes):
+    times, export = np.arange(500) * gap, job(SLOTS)
+    data = write(name, [chunk(times[:7]), chunk(times[7:])], export)
+    assert tuple(warning.code for warning in export.warnings) == codes
+    tick = 1e-9 if name == "pcap-ns" else 1e-6
+    assert read(data, keep_packets=True).packet_times == pytest.approx(times, abs=tick)
 
 
 def test_k6_refuses_a_negative_sample():

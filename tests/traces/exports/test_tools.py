@@ -26,10 +26,13 @@ def output(*command):
     return subprocess.run(words, capture_output=True, text=True, check=True, timeout=240).stdout
 
 
-@pytest.mark.parametrize("sizes", ["imix", "42:1,61:1,9014:1"])
-def test_tshark_finds_valid_frames_that_add_up_to_the_samples(cli, tmp_path, sizes):
+@pytest.mark.parametrize(
+    ("sizes", "name", "tick"), [("imix", "pcap", 1e-6), ("42:1,61:1,9014:1", "pcap-ns", 1e-9)]
+)
+def test_tshark_finds_valid_frames_that_add_up_to_the_samples(cli, tmp_path, sizes, name, tick):
     tshark, path = program("tshark"), tmp_path / "traffic.pcap"
-    export(cli, path, "--sizes", sizes, "--spacing", "random", "--to", "198.51.100.7:4000")
+    flags = ["--format", name, "--sizes", sizes, "--spacing", "random"]
+    export(cli, path, *flags, "--to", "198.51.100.7:4000")
     fields = ["frame.time_epoch", "frame.len", "frame.cap_len", "ip.checksum.status"]
     fields += ["udp.checksum.status", "ip.dst", "udp.dstport", "_ws.malformed", "_ws.expert"]
     text = output(
@@ -41,7 +44,7 @@ def test_tshark_finds_valid_frames_that_add_up_to_the_samples(cli, tmp_path, siz
     times, lengths, captured = np.array([row[:3] for row in rows], float).T
     planned = traffic.packets(sizes=sizes, spacing="random")
     assert np.array_equal(lengths, captured)
-    assert times == pytest.approx(planned.times, abs=1e-6)
+    assert times == pytest.approx(planned.times, abs=tick)
     assert lengths.sum() == pytest.approx(traffic.samples().sum(), abs=lengths.max() / 2)
     assert not np.bincount((times / SLOT).astype(int), minlength=SLOTS)[SILENT].any()
 

@@ -169,9 +169,6 @@ def names_a_delay(name: str) -> bool:
 
 
 def mark_role(name: str) -> str | None:
-    """What a request's size of this name is: "input_tokens", "output_tokens" or "bytes"."""
+    """What a request's size of this name is: "input_tokens" or "output_tokens", if either."""
     words = words_of(name)
-    if role := next((r for r, pattern in _TOKENS.items() if re.fullmatch(pattern, words)), None):
-        return role
-    is_size = role_of(name) == "size" or re.search(r"byte?|size$|body len$", words)
-    return "bytes" if is_size and not names_a_rate(name) and "token" not in words else None
+    return next((role for role, names in _TOKENS.items() if re.fullmatch(names, words)), None)
