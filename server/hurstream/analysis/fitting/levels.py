@@ -23,7 +23,6 @@ from hurstream.models.numerics.jit import Floats, Integers, kernel
 
 _MOST_LEAVES = 64  # in a tree
 _ALL_LEAVES = 2400  # 94 characters each, which leaves room for an envelope in 300 kB
-_JOINT_LEAVES, _FEWEST_LEAVES = 8000, 600  # for all channels together, and for each
 _JOINT_DEPTHS = (
     5,
     5,
@@ -45,15 +44,20 @@ def measure_tables(series: Floats, step: float, *, whole: bool) -> tuple[Tables,
 
 
 def measure_channels(
-    columns: Sequence[Floats], steps: Sequence[float], wholes: Sequence[bool], marks: bool = False
+    columns: Sequence[Floats],
+    steps: Sequence[float],
+    wholes: Sequence[bool],
+    leaves: int = _ALL_LEAVES,
+    marks_of: Tables | None = None,
 ) -> list[tuple[Tables, Floats]]:
-    """As `measure_tables`, for each channel.
+    """As `measure_tables`, for each channel, with so many leaves in all its trees.
 
-    With `marks` the first column counts requests, and the others hold the sums of their sizes.
+    With `marks_of`, those are the tables of the first column, which counts requests. The others
+    then hold the sums of their sizes.
     """
-    depth = (len(columns[0]) - 1).bit_length()
-    leaves = min(max(_JOINT_LEAVES // len(columns), _FEWEST_LEAVES), _ALL_LEAVES)
-    leaves = min(_MOST_LEAVES, leaves // (2 * depth))
+    marks = marks_of is not None
+    depth = len(marks_of.levels) if marks_of else (len(columns[0]) - 1).bit_length()
+    leaves = min(_MOST_LEAVES, min(leaves, _ALL_LEAVES) // (2 * depth))
     sums = [column / step for column, step in zip(columns, steps, strict=True)]
     ancestry, grown, roughness = Ancestry(len(columns), marks=marks), [], []
     for octave in range(depth):
@@ -77,7 +81,7 @@ def measure_channels(
         tables = Tables(wholes[number], steps[number], rough, tops, levels)
         tables = dataclasses.replace(tables, mark=marks and number > 0)
         measured.append((tables, np.concatenate(sizes)))
-    return measured
+    return [(marks_of, np.empty(0)), *measured[1:]] if marks_of else measured
 
 
 class _Windows:

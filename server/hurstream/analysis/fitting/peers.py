@@ -29,13 +29,16 @@ def tune_channels(
     finishes: Sequence[Finish],
     progress: Callable[[float], None],
 ) -> list[Tables]:
-    """As `tune`, for the result of `measure_channels`. A mark's trace holds the sums of sizes."""
+    """As `tune`, for the result of `measure_channels`.
+
+    Tables without sizes stay as they are. A mark's trace holds the sums of its requests' sizes.
+    """
     slots = merged_slots(measured[0][0])
     peers = _Peers(len(tuned_levels(measured[0][0]).levels), len(traces[0]) // slots, len(traces))
     done: list[Tables] = []
     for (tables, sizes), trace, finish in zip(measured, traces, finishes, strict=True):
         peers.begin([*done, tables], merge(trace, slots))
-        if np.ptp(trace):
+        if len(sizes) and np.ptp(trace):
             tables = tune(tables, sizes, trace, finish, lambda _: None, peers if done else None)
         peers.keep(tables, finish)
         done.append(tables)

@@ -1,0 +1,90 @@
+"""A column as a cascade sees it, with its cycle divided out, and the way back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hurstream.analysis.candidates import Keys
+from hurstream.analysis.fitting.seasons import Seasons
+from hurstream.analysis.fitting.tuning import Finish, merge
+from hurstream.models import parse_spec
+from hurstream.models.numerics.jit import Floats
+from hurstream.models.numerics.keyed import round_without_bias
+from hurstream.models.shaping import mean_factors
+
+_FEWEST_SLOTS = 16  # that a cycle must leave to measure
+
+
+@dataclass(frozen=True)
+class Column:
+    values: Floats  # none is negative
+    seasons: Seasons | None
+    factors: Floats  # the cycle's, for each slot
+
+    @classmethod
+    def of(cls, values: Floats, seasons: Seasons | None, slot_seconds: float) -> "Column":
+        if seasons is not None:
+            column = cls(
+                values, seasons, cycle_factors(seasons.envelope, slot_seconds, len(values))
+            )
+            if np.count_nonzero(values[column.busy]) >= _FEWEST_SLOTS:
+                return column
+        return cls(values, None, np.ones(len(values)))
+
+    @property
+    def busy(self) -> NDArray[np.bool_]:
+        """The slots that tell of more than the cycle. Its silent hours are no outages."""
+        return np.asarray(self.factors > 0.1 * np.median(self.factors[self.factors > 0.01]))
+
+    @property
+    def mean(self) -> float:
+        """Of a slot whose factor is 1."""
+        return float(self.values.sum() / self.factors.sum())
+
+    @property
+    def divisor(self) -> int | None:
+        """What the cascade's amounts are whole multiples of, if anything."""
+        return None if self.seasons else common_divisor(self.values)
+
+    @property
+    def step(self) -> float:
+        return self.divisor or self.mean or 1.0
+
+    @property
+    def rest(self) -> Floats:
+        """The values without the cycle. Its silent hours borrow those of the others."""
+        if self.seasons is None:
+            return self.values
+        rest, busy = np.empty(len(self.values)), self.busy
+        rest[busy] = self.values[busy] / self.factors[busy]
+        rest[~busy] = np.resize(rest[busy], np.count_nonzero(~busy))
+        return np.asarray(rest * (self.mean / rest.mean()))
+
+    def finish(self, step: float, slots: int, quantum: int | None, *, level: bool) -> Finish:
+        """What the model does to a run of steps. Merged slots show no bounds and no rounding."""
+        factors = merge(self.factors, slots) / slots
+        least, most = level * self.values.min() / step, self.values.max() / step
+
+        def finish(run: Floats, seed: int) -> None:
+            if self.seasons is not None:
+                run *= factors
+                if slots == 1:
+                    np.clip(run, least, most, out=run)
+                if slots == 1 and quantum:
+                    round_without_bias(run, quantum / step, seed, 0)
+
+        return finish
+
+
+def cycle_factors(envelope: Keys, slot_seconds: float, slots: int) -> Floats:
+    spec = parse_spec({"mean": 1, "slot_seconds": slot_seconds, "envelope": envelope})
+    factors = mean_factors(spec, 0, slots)
+    assert factors is not None
+    return factors
+
+
+def common_divisor(values: Floats) -> int | None:
+    if values.max() >= 2**53 or (values != np.rint(values)).any():
+        return None
+    return int(np.gcd.reduce(values.astype(np.int64))) or None

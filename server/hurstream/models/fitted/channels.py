@@ -1,0 +1,68 @@
+"""One of the columns that a twin or a replay was fitted to, and the samples of a level."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from hurstream.models.contract.keys import Key, SpecError
+from hurstream.models.contract.seekable import Filler
+from hurstream.models.contract.spec import MAX_MEAN, Envelope
+from hurstream.models.contract.table import KeyTable
+from hurstream.models.numerics.jit import Floats
+from hurstream.models.shaping.envelope import envelope_factors
+
+AMOUNT_UNITS, LEVEL_UNITS = ("bytes", "packets", "requests"), ("s", "ms", "us", "share", "")
+MAX_NAME = 200
+
+
+class Channel(KeyTable):
+    """An amount adds up over time, and a level averages."""
+
+    name: Annotated[str, Key("The column's name.")]
+    level: Annotated[bool, Key("Whether it is a level, such as a delay or a loss.")] = False
+    unit: Annotated[
+        str,
+        Key("An amount's unit, or a level's if it has one.", choices=AMOUNT_UNITS + LEVEL_UNITS),
+    ] = ""
+    least: Annotated[
+        float,
+        Key(
+            "A level's least value. Tables and samples count from it if it is below 0.",
+            -MAX_MEAN,
+            MAX_MEAN,
+        ),
+    ] = 0.0
+    most: Annotated[float, Key("A level's largest value.", -MAX_MEAN, MAX_MEAN)] = 0.0
+    envelope: Annotated[Envelope | None, Key("The column's cycle.")] = None
+    tables: Annotated[str | None, Key("A twin's tables.")] = Field(None, repr=False)
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if not 0 < len(self.name) <= MAX_NAME or not self.name.isprintable():
+            raise SpecError("name", f"a name must have 1 to {MAX_NAME} printable characters")
+        if self.unit not in (units := LEVEL_UNITS if self.level else AMOUNT_UNITS):
+            kind, known = "a level" if self.level else "an amount", ", ".join(filter(None, units))
+            raise SpecError("unit", f"{self.name} is {kind}, so its unit must be one of {known}")
+        if self.least > self.most or (
+            self.unit == "share" and not 0 <= self.least <= self.most <= 1
+        ):
+            raise SpecError("least", f"{self.name} cannot lie from {self.least:g} to {self.most:g}")
+        return self
+
+    @property
+    def origin(self) -> float:
+        """What tables and samples count from, since they hold nothing negative."""
+        return min(self.least, 0.0)
+
+    def level_filler(self, own: Filler, slot_seconds: float) -> Filler:
+        """A level in the trace's slots: its own samples, with its cycle and within its range."""
+
+        def fill(offset: int, out: Floats) -> None:
+            own(offset, out)
+            if self.envelope is not None:
+                out *= envelope_factors(self.envelope, slot_seconds, offset, len(out))
+            out += self.origin
+            np.clip(out, self.least, self.most, out=out)
+
+        return fill
