@@ -10,7 +10,7 @@ import pytest
 from hurstream.client import AsyncClient, LimitError, UnavailableError
 from tests.client.relay import Relay
 from tests.nginx import Nginx
-from tests.servers import Server, closed_port
+from tests.servers import Server, closed_port, wait_for
 from tests.service.readers import Readers
 from tests.service.samples import FGN, assert_identical, joined, local
 
@@ -20,18 +20,14 @@ def test_every_kind_of_reader_resumes_when_its_replica_dies():
     with ExitStack() as stack:
         first = stack.enter_context(Server())
         second = stack.enter_context(Server(store=first.store))
-        second.kill()  # so that every call begins on the first
         proxy = stack.enter_context(Nginx(first.address, second.address))
         readers = stack.enter_context(Readers(proxy.address))
-        watched = readers.client.watch_estimates(["pulled"], 0.1)
-        before = next(watched)[0].samples
         readers.wait_for_progress()
-        second.start()
-        first.kill()
-        next(estimates for estimates in watched if estimates[0].samples > before)
-        while not second.metric("hurstream_sent_samples_total"):
+        # nginx deals out the calls in turn, so the busier replica has several open streams.
+        max(first, second, key=lambda replica: replica.metric("hurstream_open_calls")).kill()
+        wait_for(lambda: "upstream prematurely closed" in proxy.log.read_text())
+        for _ in range(3):  # past the chunks that were on their way
             readers.wait_for_progress()
-        readers.wait_for_progress()
         readers.assert_nothing_lost_or_repeated()
 
 
