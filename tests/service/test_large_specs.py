@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hurstream.client import LimitError
+from hurstream.client import EndOfStreamError, LimitError
 from hurstream.models import parse_spec
 from hurstream.models.footprint import footprint
 from hurstream.models.packets import open_packets
@@ -50,6 +50,19 @@ def test_a_seekable_model_is_read_anywhere_without_replay(server, client, name):
         assert_identical(client.pull(name, 100, offset).values, local(TWIN, 100, offset))
     assert_identical(client.pull(name, 100).values, local(TWIN, 100, far + 100))
     assert server.metric("hurstream_replayed_samples_total") == replayed
+
+
+@pytest.mark.parametrize("length", [None, 2**60])
+def test_every_stream_ends_at_the_last_offset(client, name, length):
+    last, spec = 2**53, TWIN | {"length": length}
+    client.create_stream(name, spec)
+    client.pull(name, 1, last - 10)
+    assert_identical(client.pull(name, 5).values, local(spec, 5, last - 9))
+    assert_identical(client.pull(name, 100, last - 2).values, local(spec, 2, last - 2))
+    for offset in (last, None):
+        with pytest.raises(EndOfStreamError):
+            client.pull(name, 5, offset)
+    assert client.get_stream(name).cursor == last
 
 
 @pytest.mark.slow

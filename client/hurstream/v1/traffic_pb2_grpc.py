@@ -150,7 +150,8 @@ class TrafficServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def UpdateStream(self, request, context):
-        """Sets a new mean from the cursor on, and records it in the spec's `mean_changes`.
+        """Sets a new mean from the cursor on, or from the present if the stream has a `start_time`, and
+        records it in the spec's `mean_changes`.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -54,7 +54,9 @@ class TrafficServiceStub:
     ListStreams: _grpc.UnaryUnaryMultiCallable[_traffic_pb2.ListStreamsRequest, _traffic_pb2.ListStreamsResponse]
     """The named streams, in order of name."""
     UpdateStream: _grpc.UnaryUnaryMultiCallable[_traffic_pb2.UpdateStreamRequest, _traffic_pb2.UpdateStreamResponse]
-    """Sets a new mean from the cursor on, and records it in the spec's `mean_changes`."""
+    """Sets a new mean from the cursor on, or from the present if the stream has a `start_time`, and
+    records it in the spec's `mean_changes`.
+    """
     DeleteStream: _grpc.UnaryUnaryMultiCallable[_traffic_pb2.DeleteStreamRequest, _traffic_pb2.DeleteStreamResponse]
     """Removes a named stream and its series. Its subscribers end with NOT_FOUND."""
     Pull: _grpc.UnaryUnaryMultiCallable[_traffic_pb2.PullRequest, _traffic_pb2.PullResponse]
@@ -92,7 +94,9 @@ class TrafficServiceAsyncStub(TrafficServiceStub):
     ListStreams: _aio.UnaryUnaryMultiCallable[_traffic_pb2.ListStreamsRequest, _traffic_pb2.ListStreamsResponse]  # type: ignore[assignment]
     """The named streams, in order of name."""
     UpdateStream: _aio.UnaryUnaryMultiCallable[_traffic_pb2.UpdateStreamRequest, _traffic_pb2.UpdateStreamResponse]  # type: ignore[assignment]
-    """Sets a new mean from the cursor on, and records it in the spec's `mean_changes`."""
+    """Sets a new mean from the cursor on, or from the present if the stream has a `start_time`, and
+    records it in the spec's `mean_changes`.
+    """
     DeleteStream: _aio.UnaryUnaryMultiCallable[_traffic_pb2.DeleteStreamRequest, _traffic_pb2.DeleteStreamResponse]  # type: ignore[assignment]
     """Removes a named stream and its series. Its subscribers end with NOT_FOUND."""
     Pull: _aio.UnaryUnaryMultiCallable[_traffic_pb2.PullRequest, _traffic_pb2.PullResponse]  # type: ignore[assignment]
@@ -169,7 +173,9 @@ class TrafficServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _traffic_pb2.UpdateStreamRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_traffic_pb2.UpdateStreamResponse, _abc.Awaitable[_traffic_pb2.UpdateStreamResponse]]:
-        """Sets a new mean from the cursor on, and records it in the spec's `mean_changes`."""
+        """Sets a new mean from the cursor on, or from the present if the stream has a `start_time`, and
+        records it in the spec's `mean_changes`.
+        """
 
     @_abc_1.abstractmethod
     def DeleteStream(

@@ -18,6 +18,11 @@ _MAX_NAMES = 2**15  # their ids and offsets fit a message beside the largest fra
 _MAX_SPEC_BYTES = 7 * 2**19  # it fits a message, also with all the changes of mean still to come
 
 
+def end_of(spec: Spec) -> int:
+    """The offset after the last sample that a server gives."""
+    return min(spec.length or MAX_OFFSET, MAX_OFFSET)
+
+
 def is_random_access(spec: Spec) -> bool:
     """Whether every offset is as near as any other. A block is computed whole in any case."""
     return isinstance(spec, FixedLengthModel | SeekableModel)

@@ -11,6 +11,7 @@ Result = TypeVar("Result")
 
 STREAMS_A_TRIP = 1024  # to the store, which holds up its other callers for a few milliseconds
 _TURN_SECONDS = 0.0005
+SMALL_SPEC_BYTES = 8192  # parsed in about a millisecond
 
 
 class Turn:
@@ -58,7 +59,7 @@ async def outlast(future: "asyncio.Future[Result]") -> None:
 
 
 class Workers:
-    """Three lanes, so that a short job never queues behind long ones."""
+    """Separate lanes, so that a short job never queues behind long ones."""
 
     def __init__(self) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -66,7 +67,12 @@ class Workers:
         self.quick = Lane("quick", 2)  # refills of paced streams
         self.bulk = Lane("bulk", spare)  # slices of a few milliseconds
         self.blocks = Lane("blocks", spare)  # whole fixed-length blocks, up to seconds each
+        self._specs = Lane("specs", 1)  # in Python, so more threads would only crowd the loop
+
+    async def parse(self, size: int, job: Callable[[], Result]) -> Result:
+        """Run a job on a spec of `size` bytes: at once if that is small, else off the loop."""
+        return job() if size <= SMALL_SPEC_BYTES else await self._specs.run(job)
 
     def close(self) -> None:
-        for lane in (self.quick, self.bulk, self.blocks):
+        for lane in (self.quick, self.bulk, self.blocks, self._specs):
             lane.close()

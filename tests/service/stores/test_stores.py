@@ -114,6 +114,27 @@ async def test_changes_are_recorded_at_the_cursor(store):
 
 
 @with_store
+async def test_a_change_keeps_within_its_bounds_and_cancels_later_ones(store):
+    await store.reach(EDGE.id, 100)
+    for mean, bounds, changes in (
+        (1.0, (5, 500), ((100, 1.0),)),
+        (2.0, (END - 1, END), ((100, 1.0), (END - 1, 2.0))),
+        (3.0, (200, 500), ((100, 1.0), (200, 3.0))),
+        (4.0, (7, 7), ((7, 4.0),)),
+    ):
+        await store.change_mean(EDGE.id, mean, 2, *bounds)
+        record = await store.get(EDGE.name)
+        assert (record.changes, record.cursor) == (changes, 100)
+
+
+@with_store
+async def test_a_cursor_past_the_end_claims_nothing_and_stays(store):
+    await store.reach(EDGE.id, 100)
+    assert await store.claim(EDGE.id, 5, 90, None) == (100, 100, 0)
+    assert (await store.get(EDGE.name)).cursor == 100
+
+
+@with_store
 async def test_checkpoints_are_bytes_by_offset(store):
     for offset, drop in ((9, []), (20, []), (100, [20])):
         await store.save_checkpoint(EDGE.id, offset, bytes([offset, 0, 255]), drop)

@@ -77,6 +77,21 @@ def test_a_reader_that_blocks_is_not_the_servers_lateness(server, client):
     assert server.metric(f"{LATENESS}_sum") - before < sum(delays[8:]) / 4
 
 
+@pytest.mark.slow
+def test_one_greedy_call_of_many_streams_refuses_nobody(server, client, name):
+    names = [client.create_stream(f"{name}-{row}", TOO_FAST).name for row in range(2)]
+    logged, ends = len(warnings(server)), time.monotonic() + 5  # overload takes three seconds
+    with (
+        closing(client.subscribe_many(names)) as frames,
+        server.client(retry_seconds=0) as impatient,
+    ):
+        while time.monotonic() < ends:
+            reached = next(frames).offsets[0]
+        assert reached * TOO_FAST["slot_seconds"] < 1
+        assert len(list(impatient.generate(FGN, count=1, paced=True))) == 1
+    assert warnings(server)[logged:] == []
+
+
 def test_overload_is_measured_logged_and_refuses_new_paced_calls(server, client):
     histogram, overloaded = Histogram(server), []
 

@@ -90,11 +90,12 @@ def test_a_shared_clock_is_the_wall_clock(clock, lead):
         ([[[5]] * 2 + [[0]] * 8] * 9, False),
     ],
 )
-def test_only_lateness_that_lasts_and_is_general_is_overload(clock, seconds, overloaded):
-    """For each second, for each call, the lateness of its chunks."""
+@pytest.mark.parametrize("rows", [1, 1000])
+def test_only_lateness_that_lasts_and_is_general_is_overload(clock, seconds, overloaded, rows):
+    """For each second, for each call, the lateness of its chunks. The first call has `rows`."""
     for calls in seconds:
-        for chunks in calls:
-            pacer = pacing.Pacer(True, 0, clock.pacing)
+        for number, chunks in enumerate(calls):
+            pacer = pacing.Pacer(True, 0, clock.pacing, streams=1 if number else rows)
             for lateness in chunks:
                 clock.pacing.note(pacer, lateness)
         asyncio.run(clock.pacing.review())

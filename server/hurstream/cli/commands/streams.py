@@ -1,5 +1,6 @@
 """`hurstream streams`: a server's named streams."""
 
+import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,7 +23,9 @@ Name = Annotated[str, typer.Argument(help="The stream's name.")]
 
 def _row(stream: "StreamInfo") -> list[str]:
     spec = stream.spec
-    reached = [at["mean"] for at in spec.get("mean_changes", ()) if at["offset"] <= stream.cursor]
+    played = 0.0 if stream.start_time is None else time.time() - stream.start_time
+    present = max(stream.cursor, played / spec["slot_seconds"])
+    reached = [at["mean"] for at in spec.get("mean_changes", ()) if at["offset"] <= present]
     mean = reached[-1] if reached else spec.get("mean")
     return [
         stream.name,
@@ -93,7 +96,7 @@ def update(
     ] = None,
     mean: Annotated[float | None, typer.Option(metavar="M", help="The amount in a slot.")] = None,
 ) -> None:
-    """Change a stream's mean from its cursor on."""
+    """Change a stream's mean from its cursor on, or from the present if it has a clock."""
     with connection.client() as client:
         if rate is not None and mean is None:
             wanted, spec = parse_rate(rate), client.get_stream(name).spec

@@ -4,14 +4,15 @@ import json
 import time
 from collections.abc import AsyncGenerator
 from contextlib import aclosing, suppress
-from functools import partial
 
 from hurstream._wire import packed
-from hurstream.models import Spec, list_models
+from hurstream.models import list_models
 from hurstream.service.errors import Invalid, NotFound, PastTheEnd
+from hurstream.service.limits import end_of
 from hurstream.service.stores.base import Store, deleted
 from hurstream.service.streams.clocks import check_start_time, joining_offset
-from hurstream.service.streams.delivery import Course, Delivery, check_offset, spec_opening
+from hurstream.service.streams.definitions import Definition
+from hurstream.service.streams.delivery import Course, Delivery, check_offset
 from hurstream.service.streams.directory import Directory
 from hurstream.service.streams.frames import Frames
 from hurstream.service.streams.named_stream import Lookback, NamedStream
@@ -22,11 +23,10 @@ from hurstream.v1 import traffic_pb2 as pb
 
 _PAGE_STREAMS = 100
 _PAGE_BYTES = 2**20
-_SMALL_SPEC_BYTES = 8192  # parsed in about a millisecond
 
 
 def _describe(stream: NamedStream, cursor: int) -> pb.Stream:
-    spec = pb.SubscribeResponse.FromString(stream.opening).spec
+    spec = stream.definition.message
     return pb.Stream(
         name=stream.name, id=stream.id, cursor=cursor, spec=spec, start_time=stream.start_time
     )
@@ -57,7 +57,8 @@ class TrafficService:
         return response
 
     async def Generate(self, request: pb.GenerateRequest) -> AsyncGenerator[bytes, None]:
-        spec, opening = await self._resolve(request.spec)
+        wanted = await self._resolve(request.spec)
+        spec, opening = wanted.spec, wanted.opening
         delivery = Delivery(request, Course.of(spec, request.offset), self._resources)
         self._limits.replay(spec, request.offset)
         with Producer(spec, self._resources) as producer:
@@ -74,31 +75,27 @@ class TrafficService:
     async def GeneratePackets(
         self, request: pb.GeneratePacketsRequest
     ) -> AsyncGenerator[bytes, None]:
-        spec, opening = await self._resolve(request.spec)
+        wanted = await self._resolve(request.spec)
+        spec, opening = wanted.spec, wanted.opening
         async with aclosing(
             PacketDelivery(request, spec, self._resources).chunks(opening)
         ) as chunks:
             async for chunk in chunks:
                 yield chunk
 
-    async def _resolve(self, message: spec_pb2.Spec) -> tuple[Spec, bytes]:
-        """The checked spec, and its echo for the first chunk."""
-
-        def job() -> tuple[Spec, bytes]:
-            spec = self._limits.spec(message)
-            return spec, spec_opening(spec)
-
-        small = message.ByteSize() <= _SMALL_SPEC_BYTES
-        return job() if small else await self._resources.workers.bulk.run(job)
+    async def _resolve(self, message: spec_pb2.Spec) -> Definition:
+        return await self._resources.workers.parse(
+            message.ByteSize(), lambda: Definition.of(self._limits.spec(message))
+        )
 
     async def CreateStream(self, request: pb.CreateStreamRequest) -> pb.CreateStreamResponse:
         name = self._limits.name(request.name)
-        spec, _ = await self._resolve(request.spec)
+        wanted = await self._resolve(request.spec)
         start_time = request.start_time if request.HasField("start_time") else None
         if start_time is not None:
             check_start_time(start_time)
         seeded = request.spec.HasField("seed")
-        stream, record = await self._directory.create(name, spec, seeded, start_time)
+        stream, record = await self._directory.create(name, wanted, seeded, start_time)
         return pb.CreateStreamResponse(stream=_describe(stream, record.cursor))
 
     async def GetStream(self, request: pb.GetStreamRequest) -> pb.GetStreamResponse:
@@ -144,7 +141,7 @@ class TrafficService:
         stream, cursor = await self._directory.find(name)
         check_offset(offset, stream.spec)
         self._limits.replay(stream.spec, offset - cursor)
-        end = min(offset + count, stream.spec.length or offset + count)
+        end = min(offset + count, end_of(stream.spec))
         if end == offset:
             raise PastTheEnd("offset", f"{name!r} ends after {end:,} samples")
         return await stream.read(offset, end)
@@ -163,8 +160,13 @@ class TrafficService:
         delivery = Delivery(request, course, self._resources)
         self._limits.replay(stream.spec, offset - cursor)
         with Lookback() as lookback:
-            read = partial(stream.read, lookback=lookback)
-            async with aclosing(delivery.chunks(read, stream.opening)) as chunks:
+
+            async def read(start: int, end: int) -> Floats:
+                if request.paced and start < end:
+                    stream.note_paced(end)
+                return await stream.read(start, end, lookback)
+
+            async with aclosing(delivery.chunks(read, stream.definition.opening)) as chunks:
                 async for chunk in chunks:
                     yield chunk
 

@@ -9,10 +9,13 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from hurstream.service.errors import NameTaken, NotApplicable, NotFound, OverLimit
+from hurstream.service.limits import MAX_OFFSET
 from hurstream.service.stores.health import StoreHealth
 
 FORMAT_VERSION = 2
 REMEMBERED_CALLERS = 1024  # for each stream or series
+
+Changes = tuple[tuple[int, float], ...]  # (offset, mean), by offset
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Record:
     id: str
     spec: str
     cursor: int = 0
-    changes: tuple[tuple[int, float], ...] = ()  # (offset, mean), by offset
+    changes: Changes = ()
     revision: int = 0  # rises with each change of mean
     start_time: float | None = None  # Unix time at which sample 0 is due
 
@@ -102,8 +105,13 @@ class Store(Protocol):
     async def positions(self, ids: Sequence[str]) -> list[tuple[int, int] | None]:
         """The cursor and the revision of each id, in one round trip; None where deleted."""
 
-    async def change_mean(self, id: str, mean: float, most: int) -> None:
-        """Record a mean at the cursor, in place of any there. OverLimit past `most` changes."""
+    async def change_mean(
+        self, id: str, mean: float, most: int, earliest: int = 0, latest: int = MAX_OFFSET
+    ) -> None:
+        """Record a mean at the cursor, or as near to it as the two bounds allow.
+
+        It replaces any from there on. OverLimit past `most` changes.
+        """
 
     async def checkpoints(self, id: str) -> list[int]:
         """The offsets of a stream's checkpoints, rising."""

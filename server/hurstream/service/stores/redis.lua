@@ -83,7 +83,7 @@ end
 
 function operations.claim(id, count, limit, kept, caller, sequence)
   local start, revision = position(id)
-  local stop = math.min(start + tonumber(count), tonumber(limit))
+  local stop = math.max(math.min(start + tonumber(count), tonumber(limit)), start)
   if caller then
     local claims, callers = key(id, 'claims'), key(id, 'callers')
     local last = call('HGET', claims, caller)
@@ -139,11 +139,16 @@ function operations.reach_many(id_list, offset_list)
   return json_list(each_of(REVISIONS, ids))
 end
 
-function operations.change_mean(id, mean, most)
-  local cursor, changes = whole((position(id))), key(id, 'changes')
-  local count = call('HLEN', changes) + 1 - call('HEXISTS', changes, cursor)
+function operations.change_mean(id, mean, most, earliest, latest)
+  local offset = math.min(math.max((position(id)), tonumber(earliest)), tonumber(latest))
+  local changes, later, count = key(id, 'changes'), {}, 1
+  for _, other in ipairs(call('HKEYS', changes)) do
+    if tonumber(other) < offset then count = count + 1 end
+    if tonumber(other) > offset then later[#later + 1] = other end
+  end
   if count > tonumber(most) then refuse('full') end
-  call('HSET', changes, cursor, mean)
+  call('HSET', changes, whole(offset), mean)
+  for _, other in ipairs(later) do call('HDEL', changes, other) end
   call('HINCRBY', REVISIONS, id, 1)
 end
 

@@ -16,6 +16,7 @@ from redis.backoff import NoBackoff
 from redis.exceptions import OutOfMemoryError, ReadOnlyError
 
 from hurstream.service.errors import StoreUnavailable
+from hurstream.service.limits import MAX_OFFSET
 from hurstream.service.stores import base, pages
 from hurstream.service.stores.base import (
     Claim,
@@ -138,8 +139,11 @@ class RedisStore:
     async def positions(self, ids: Sequence[str]) -> list[tuple[int, int] | None]:
         return base.paired_positions(*await self._run("positions", json.dumps(list(ids))))
 
-    async def change_mean(self, id: str, mean: float, most: int) -> None:
-        await self._run("change_mean", id, repr(mean), most, full=base.too_many_changes(most))
+    async def change_mean(
+        self, id: str, mean: float, most: int, earliest: int = 0, latest: int = MAX_OFFSET
+    ) -> None:
+        full = base.too_many_changes(most)
+        await self._run("change_mean", id, repr(mean), most, earliest, latest, full=full)
 
     async def checkpoints(self, id: str) -> list[int]:
         return sorted(map(int, await self._run("checkpoints", id)))

@@ -6,6 +6,7 @@ from dataclasses import astuple, replace
 from sqlite3 import Connection
 from typing import Any
 
+from hurstream.service.limits import MAX_OFFSET
 from hurstream.service.stores import base, pages
 from hurstream.service.stores.base import Claim, Overtaken, Record, SeriesNews, SeriesRecord
 from hurstream.service.stores.database import Database
@@ -86,7 +87,7 @@ class SqliteStore:
     async def claim(self, id: str, count: int, end: int, caller: tuple[str, int] | None) -> Claim:
         def job(db: Connection) -> Claim:
             cursor, revision = _position(db, id)
-            claim = Claim(cursor, min(cursor + count, end), revision)
+            claim = Claim(cursor, max(min(cursor + count, end), cursor), revision)
             if caller is not None and (earlier := _remember(db, id, *caller, claim)):
                 return earlier
             db.execute(_MOVE_CURSOR, (claim.end, id))
@@ -122,10 +123,13 @@ class SqliteStore:
         lists = await self._database.run(job, write=False, long=len(ids) > _LONG_STREAMS)
         return base.paired_positions(*lists)
 
-    async def change_mean(self, id: str, mean: float, most: int) -> None:
+    async def change_mean(
+        self, id: str, mean: float, most: int, earliest: int = 0, latest: int = MAX_OFFSET
+    ) -> None:
         def job(db: Connection) -> None:
-            cursor, _ = _position(db, id)
-            db.execute("INSERT OR REPLACE INTO changes VALUES (?, ?, ?)", (id, cursor, mean))
+            offset = min(max(_position(db, id)[0], earliest), latest)
+            db.execute("DELETE FROM changes WHERE id = ? AND offset >= ?", (id, offset))
+            db.execute("INSERT INTO changes VALUES (?, ?, ?)", (id, offset, mean))
             if db.execute("SELECT count(*) FROM changes WHERE id = ?", (id,)).fetchone()[0] > most:
                 raise base.too_many_changes(most)
             db.execute("UPDATE cursors SET revision = revision + 1 WHERE id = ?", (id,))

@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hurstream._wire import packed
-from hurstream._wire.specs import spec_to_message
 from hurstream.models import Spec
 from hurstream.service.errors import Invalid, PastTheEnd, check_range
-from hurstream.service.limits import MAX_OFFSET
+from hurstream.service.limits import MAX_OFFSET, end_of
 from hurstream.service.streams.pacing import CHUNK_SECONDS, Pacer
 from hurstream.service.streams.producers import Floats, Resources, slice_size
 from hurstream.service.workers import outlast
@@ -38,11 +37,6 @@ def check_offset(offset: int, spec: Spec, field: str = "offset") -> None:
         raise PastTheEnd(field, f"{field} must be from 0 to {spec.length:,}, not {offset:,}")
 
 
-def spec_opening(spec: Spec) -> bytes:
-    """The field that a first chunk adds. It has one number in every response that has a spec."""
-    return traffic_pb2.GenerateResponse(spec=spec_to_message(spec.to_dict())).SerializeToString()
-
-
 def encode_chunk(offset: int, values: Floats) -> bytes:
     """SubscribeResponse has the fields of GenerateResponse, and so the same bytes."""
     return packed.serialize(traffic_pb2.GenerateResponse(offset=offset), values=values)
@@ -62,7 +56,7 @@ class Course:
     def of(cls, spec: Spec, offset: int, start_time: float | None = None) -> "Course":
         check_offset(offset, spec)
         due_time = None if start_time is None else start_time + offset * spec.slot_seconds
-        return cls(spec, offset, min(spec.length or MAX_OFFSET, MAX_OFFSET), due_time)
+        return cls(spec, offset, end_of(spec), due_time)
 
 
 class Delivery:

@@ -1,13 +1,13 @@
 """The named streams: the store's records, and this replica's working state for each."""
 
 import asyncio
-import json
 import logging
 import time
 import uuid
 from contextlib import suppress
+from functools import partial
 
-from hurstream.models import Spec, SpecError, parse_spec
+from hurstream.models import SpecError
 from hurstream.models.contract.spec import MAX_MEAN_CHANGES
 from hurstream.service.errors import (
     Invalid,
@@ -17,12 +17,15 @@ from hurstream.service.errors import (
     StoreUnavailable,
     no_stream,
 )
+from hurstream.service.limits import MAX_OFFSET
 from hurstream.service.monitor.monitor import Monitor
 from hurstream.service.settings import Settings
 from hurstream.service.stores.base import Record, Store
+from hurstream.service.streams.clocks import change_bounds
+from hurstream.service.streams.definitions import Definition, stored_size, with_mean_changes
 from hurstream.service.streams.named_stream import NamedStream, resting_bytes
 from hurstream.service.streams.producers import Floats, Resources
-from hurstream.service.workers import STREAMS_A_TRIP, Turn
+from hurstream.service.workers import SMALL_SPEC_BYTES, STREAMS_A_TRIP, Turn
 
 # Sooner than this, two streams that do not fit together would evict each other at every chunk.
 _RECLAIM_AFTER_SECONDS = 0.5
@@ -31,6 +34,16 @@ _CHECKPOINT_PAUSE_SECONDS = (
 )
 
 log = logging.getLogger(__name__)
+
+
+def _differences(wanted: Definition, seeded: bool, stored: Definition) -> list[str]:
+    """The keys in which a spec is not a stream's. It may be the stream's as created, or as now."""
+    ours, theirs = wanted.spec.to_dict(), stored.created.to_dict()
+    if not seeded:
+        ours["seed"] = theirs["seed"]
+    if ours == stored.spec.to_dict():
+        return []
+    return [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
 
 
 class Directory:
@@ -46,34 +59,35 @@ class Directory:
         resources.instruments.streams.set_function(lambda: len(self._streams))
 
     async def create(
-        self, name: str, spec: Spec, seeded: bool, start_time: float | None
+        self, name: str, wanted: Definition, seeded: bool, start_time: float | None
     ) -> tuple[NamedStream, Record]:
-        new = Record(name, uuid.uuid4().hex, json.dumps(spec.to_dict()), start_time=start_time)
+        parse, spec = self._resources.workers.parse, wanted.spec
+        text = await parse(len(wanted.opening), wanted.text)
+        new = Record(name, uuid.uuid4().hex, text, start_time=start_time)
         try:
             with self._resources.memory.hold(resting_bytes(new)):
                 await self._store.create(new, self._settings.max_streams)
         except OverLimit:
             if await self._store.get(name) is None:
                 raise
-        stream, record = await self.get(name)
+        stream, record = await self.get(name, {new.id: wanted})
         if record.id == new.id:
             log.info(
                 "stream created", extra={"stream": name, "model": spec.model, "seed": spec.seed}
             )
             return stream, record
-        stored = parse_spec(json.loads(record.spec))
-        wanted = spec if seeded else parse_spec(spec.to_dict() | {"seed": stored.seed})
-        if wanted not in (stored, stream.spec):
-            ours, theirs = wanted.to_dict(), stored.to_dict()
-            keys = ", ".join(key for key in ours | theirs if ours.get(key) != theirs.get(key))
-            raise NameTaken("name", f"the stream {name!r} exists with another {keys}")
+        compare = partial(_differences, wanted, seeded, stream.definition)
+        if keys := await parse(len(text) + stored_size(record), compare):
+            raise NameTaken("name", f"the stream {name!r} exists with another {', '.join(keys)}")
         if start_time not in (None, record.start_time):
             clock = "no" if record.start_time is None else "another"
             raise NameTaken("name", f"the stream {name!r} exists with {clock} start_time")
         return stream, record
 
-    async def get(self, name: str) -> tuple[NamedStream, Record]:
-        """A stream as the store has it now."""
+    async def get(
+        self, name: str, parsed: dict[str, Definition] | None = None
+    ) -> tuple[NamedStream, Record]:
+        """A stream as the store has it now. `parsed` has definitions that are at hand, by id."""
         await asyncio.sleep(0)  # SQLite answers without a pause, and callers loop over many names
         known = self._streams.get(name)
         record = await self._store.get(name)
@@ -83,11 +97,17 @@ class Directory:
             raise no_stream(name)
         stream = self._streams.get(name)
         if stream is None:
-            stream = NamedStream(record, self._store, self._monitor, self._resources)
+            definition = (parsed or {}).get(record.id)
+            if definition is None and (size := stored_size(record)) > SMALL_SPEC_BYTES:
+                parse = partial(Definition.stored, record)
+                definition = await self._resources.workers.parse(size, parse)
+                return await self.get(name, {record.id: definition})  # it may have gone meanwhile
+            definition = definition or Definition.stored(record)
+            stream = NamedStream(record, definition, self._store, self._monitor, self._resources)
             self._streams[name] = stream
         elif stream.id != record.id:  # made anew while we waited
             return await self.get(name)
-        stream.update(record)
+        await stream.update(record)
         return stream, record
 
     async def find(self, name: str) -> tuple[NamedStream, int]:
@@ -130,14 +150,18 @@ class Directory:
 
     async def change_mean(self, name: str, mean: float) -> tuple[NamedStream, Record]:
         stream, record = await self.get(name)
-        created = json.loads(record.spec)
+        created = stream.definition.created
         try:
-            parse_spec(created | {"mean_changes": [{"offset": 0, "mean": mean}]})
+            check = partial(with_mean_changes, created, [(0, mean)])
+            await self._resources.workers.parse(len(record.spec), check)
         except SpecError as error:
             raise Invalid("mean", str(error)) from None
         self._resources.memory.make_room(1, held=True)
-        room = MAX_MEAN_CHANGES - len(created.get("mean_changes", ()))
-        await self._store.change_mean(stream.id, mean, room)
+        room, bounds = MAX_MEAN_CHANGES - len(created.mean_changes), (0, MAX_OFFSET)
+        if stream.start_time is not None:
+            now = time.time()
+            bounds = change_bounds(now, stream.start_time, created, record.cursor, stream.paced_to)
+        await self._store.change_mean(stream.id, mean, room, *bounds)
         log.info("stream updated", extra={"stream": name, "mean": mean})
         return await self.get(name)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from hurstream._wire import packed
 from hurstream.service.errors import Invalid, NotFound
-from hurstream.service.limits import MAX_OFFSET
+from hurstream.service.limits import end_of
 from hurstream.service.stores.base import Store
 from hurstream.service.streams.clocks import RESOLUTION_SECONDS, joining_offset
 from hurstream.service.streams.delivery import Course, Delivery, check_offset
@@ -55,7 +55,7 @@ class Frames:
             return packed.serialize(header, offsets=shifts + offset, values=values)
 
         async def read(start: int, end: int) -> Floats:
-            return await self._read((shifts + start).tolist(), end - start)
+            return await self._read((shifts + start).tolist(), end - start, request.paced)
 
         opening = traffic_pb2.SubscribeManyResponse(stream_ids=[at.id for at in self._streams])
         try:
@@ -93,7 +93,7 @@ class Frames:
 
     def _course(self, starts: list[int], paced: bool) -> Course:
         rows, spec = list(zip(self._streams, starts, strict=True)), self._streams[0].spec
-        slots = min(min(at.spec.length or MAX_OFFSET, MAX_OFFSET) - start for at, start in rows)
+        slots = min(end_of(at.spec) - start for at, start in rows)
         dues = [
             (stream.start_time + start * spec.slot_seconds, start, stream.name)
             for stream, start in rows
@@ -107,8 +107,11 @@ class Frames:
             raise Invalid("offsets", f"{problem}, and the rows of a frame must be within a slot")
         return Course(spec, start, start + slots, due_time, len(rows))
 
-    async def _read(self, starts: list[int], count: int) -> Floats:
+    async def _read(self, starts: list[int], count: int, paced: bool) -> Floats:
         values, turn = np.empty((len(starts), count)), Turn()
+        if paced and count:
+            for stream, start in zip(self._streams, starts, strict=True):
+                stream.note_paced(start + count)
         for first in range(0, len(starts), STREAMS_A_TRIP):
             trip = slice(first, first + STREAMS_A_TRIP)
             revisions = await self._store.reach_many(

@@ -5,19 +5,19 @@ share it. A reader that is further back than the few samples kept gets a produce
 """
 
 import asyncio
-import json
 import time
+from functools import partial
 from typing import Self
 
-from hurstream.models import Spec, parse_spec
+from hurstream.models import Spec
 from hurstream.models.contract.model import FixedLengthModel
 from hurstream.models.footprint import footprint
 from hurstream.service.errors import PastTheEnd
-from hurstream.service.limits import MAX_OFFSET
+from hurstream.service.limits import end_of
 from hurstream.service.monitor.monitor import Monitor
 from hurstream.service.stores.base import Record, Store, deleted
 from hurstream.service.streams.checkpoints import Checkpoints
-from hurstream.service.streams.delivery import spec_opening
+from hurstream.service.streams.definitions import Definition, stored_size
 from hurstream.service.streams.producers import Floats, Producer, Resources
 from hurstream.service.streams.recent import Recent
 
@@ -33,18 +33,6 @@ def resting_bytes(record: Record) -> int:
     text = record.spec
     spec_bytes = _CHARACTER_BYTES * len(text) + _NUMBER_BYTES * text.count(",")
     return _STREAM_BYTES + spec_bytes + _CHANGE_BYTES * (text.count("{") + len(record.changes))
-
-
-def current_spec(record: Record) -> Spec:
-    """The spec that replays a stream. An update also cancels the changes scheduled after it."""
-    keys = json.loads(record.spec)
-    if record.changes:
-        scheduled = [
-            at for at in keys.get("mean_changes", ()) if at["offset"] < record.changes[0][0]
-        ]
-        updates = [{"offset": offset, "mean": mean} for offset, mean in record.changes]
-        keys["mean_changes"] = scheduled + updates
-    return parse_spec(keys)
 
 
 class Lookback:
@@ -68,11 +56,17 @@ class Lookback:
 
 class NamedStream:
     def __init__(
-        self, record: Record, store: Store, monitor: Monitor, resources: Resources
+        self,
+        record: Record,
+        definition: Definition,
+        store: Store,
+        monitor: Monitor,
+        resources: Resources,
     ) -> None:
         self.name, self.id, self.start_time = record.name, record.id, record.start_time
-        self.spec, self.revision = current_spec(record), record.revision
-        self._opening: bytes | None = None
+        self.definition = self._head_definition = definition
+        self.paced_to = 0
+        self._updating = asyncio.Lock()
         self._store, self._resources = store, resources
         self._checkpoints = Checkpoints(self.name, self.id, store, resources)
         self.series = monitor.add_stream(self.name, self.spec)
@@ -89,18 +83,26 @@ class NamedStream:
         self._monitor_bytes = monitor.series_bytes
         self.active_bytes = self._spec_lease.size + self._monitor_bytes + footprint(self.spec)[0]
 
-    def update(self, record: Record) -> None:
-        if record.revision > self.revision and not self._retired:
-            self.spec, self.revision, self._opening = current_spec(record), record.revision, None
-            self.series.spec = self.spec
-            self._spec_lease.resize(resting_bytes(record), anyway=True)
+    @property
+    def spec(self) -> Spec:
+        return self.definition.spec
 
     @property
-    def opening(self) -> bytes:
-        """The spec as a subscriber's first chunk has it. A large one is slow to put together."""
-        if self._opening is None:
-            self._opening = spec_opening(self.spec)
-        return self._opening
+    def revision(self) -> int:
+        return self.definition.revision
+
+    async def update(self, record: Record) -> None:
+        async with self._updating:
+            if record.revision > self.revision:
+                revise = partial(self.definition.revised, record)
+                self.definition = await self._resources.workers.parse(stored_size(record), revise)
+                if not self._retired:
+                    self._spec_lease.resize(resting_bytes(record), anyway=True)
+
+    def note_paced(self, end: int) -> None:
+        """A paced reader is about to get the samples up to `end`."""
+        if end > self.paced_to:
+            self.paced_to = end
 
     @property
     def loaded(self) -> bool:
@@ -126,11 +128,10 @@ class NamedStream:
 
     async def pull(self, count: int, caller: tuple[str, int] | None) -> tuple[int, Floats]:
         """Claim the next range and read it."""
-        length = self.spec.length
         async with self._lock:  # which also keeps the claims in the order that the head needs
             self._load_head()  # a refusal for want of memory must come before the claim
             start, end, revision = await self._store.claim(
-                self.id, count, length or MAX_OFFSET, caller
+                self.id, count, end_of(self.spec), caller
             )
             if start == end:
                 raise PastTheEnd("count", f"all {end:,} samples of {self.name!r} have been pulled")
@@ -188,7 +189,12 @@ class NamedStream:
             if not self._retired:
                 self._monitor_lease.resize(self._monitor_bytes)
             self._head = self._new_producer()
-        self._head.follow(self.spec)
+        if self._head_definition is not self.definition:
+            if self._head_definition.agrees_until(self.definition) < self.series.samples:
+                self.series.absorb()  # while it knows the mean that these samples were made with
+                self._recent.clear()
+            self._head_definition, self.series.spec = self.definition, self.spec
+            self._head.follow(self.spec)
         return self._head
 
     def _new_producer(self) -> Producer:
@@ -201,13 +207,13 @@ class NamedStream:
             record = await self._store.get(self.name)
             if record is None or record.id != self.id:
                 raise deleted()
-            self.update(record)
+            await self.update(record)
+        head = self._load_head()
         self.series.last_sample_seconds = time.time()
         if start < self.series.samples:
             if end > self.series.samples:
                 await self._advance_head(end)
             return self._recent.recall(start, end)
-        head = self._load_head()
         if head.offset != start or self.series.samples != start or self._checkpoints.due(head):
             await self._advance_head(start)
         return await head.read(end - start, self._observe)

@@ -18,7 +18,7 @@ _LONGEST_SLEEP_SECONDS = 1.0  # timers do not follow a wall clock that is set
 # beats, each at least a turn, was waiting for its reader.
 _BEAT_SECONDS, _BLOCKED_BEATS = 0.005, 7
 
-# Overload: in each of so many reviews in a row, this share of the streams had no chunk on time.
+# Overload: in each of so many reviews in a row, this share of the calls had no chunk on time.
 _ON_TIME_SECONDS, _BEHIND_SHARE, _BAD_REVIEWS = 0.05, 0.25, 3
 
 log = logging.getLogger(__name__)
@@ -59,15 +59,15 @@ class Pacing:
     async def review(self) -> None:
         """Called each second. After a stall every call soon has a chunk on time; in overload not.
 
-        Streams are counted rather than chunks, and one alone is not enough, so that a single call
-        that asks for the impossible shuts nobody out.
+        Calls are counted, rather than their chunks or streams, and one alone is not enough, so that
+        a single call that asks for the impossible shuts nobody out.
         """
         least, self._least, was_overloaded = self._least, {}, self.overloaded
-        behind = sum(pacer.streams for pacer, late in least.items() if late > _ON_TIME_SECONDS)
-        bad = behind > max(1, _BEHIND_SHARE * sum(pacer.streams for pacer in least))
+        late = [pacer for pacer, lateness in least.items() if lateness > _ON_TIME_SECONDS]
+        bad = len(late) > max(1, _BEHIND_SHARE * len(least))
         self._bad_reviews = self._bad_reviews + 1 if bad else 0
         if self.overloaded and not was_overloaded:
-            seconds = round(max(least.values()), 3)
+            seconds, behind = round(max(least.values()), 3), sum(at.streams for at in late)
             details = {"streams": self.streams, "behind": behind, "late_seconds": seconds}
             log.warning("cannot keep time", extra=details)
         elif was_overloaded and not self.overloaded:
