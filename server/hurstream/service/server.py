@@ -140,10 +140,12 @@ async def running(settings: Settings, models: Iterable[str] | None = None) -> As
         stack.callback(workers.close)
         monitor = Monitor(settings)
         stack.callback(monitor.close)
-        _warm_up(models)
-        await monitor.start()
-        # Last, since a migration shuts out the older replicas, and this one must then take over.
-        store, store_name = await open_store(settings.store)
+
+        async def get_ready() -> None:
+            _warm_up(models)
+            await monitor.start()
+
+        store, store_name = await open_store(settings.store, get_ready)
         stack.push_async_callback(store.close)
 
         memory = MemoryBudget(settings.max_memory_mib)

@@ -55,3 +55,22 @@ def test_redis_migrates_when_it_is_full_and_waits_while_it_is_read_only():
             assert asyncio.run(positions(redis.url)) == POSITIONS
         assert connection.get("hurstream:format") == b"2"
         assert asyncio.run(positions(redis.url)) == POSITIONS
+
+
+def test_a_store_is_migrated_only_once_the_server_is_ready(tmp_path):
+    path = shutil.copy(FORMAT_1 / "streams.db", tmp_path)
+
+    async def formats(where, stored_format):
+        async def get_ready():
+            seen.append(stored_format())
+
+        seen = []
+        store, _ = await open_store(str(where), get_ready)
+        await store.ids()
+        await store.close()
+        return [*seen, stored_format()]
+
+    assert asyncio.run(formats(path, lambda: contents(path)[0])) == [1, 2]
+    with Redis() as redis, redis.connect() as connection:
+        url = load_redis(redis, FORMAT_1)
+        assert asyncio.run(formats(url, lambda: int(connection.get("hurstream:format")))) == [1, 2]

@@ -122,7 +122,7 @@ async def test_a_change_keeps_within_its_bounds_and_cancels_later_ones(store):
         (3.0, (200, 500), ((100, 1.0), (200, 3.0))),
         (4.0, (7, 7), ((7, 4.0),)),
     ):
-        await store.change_mean(EDGE.id, mean, 2, *bounds)
+        await store.change_mean(EDGE.id, mean, 2, bounds)
         record = await store.get(EDGE.name)
         assert (record.changes, record.cursor) == (changes, 100)
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from hurstream.service.errors import NameTaken, NotApplicable, NotFound, OverLimit
-from hurstream.service.limits import MAX_OFFSET
 from hurstream.service.stores.health import StoreHealth
 
 FORMAT_VERSION = 2
@@ -106,9 +105,9 @@ class Store(Protocol):
         """The cursor and the revision of each id, in one round trip; None where deleted."""
 
     async def change_mean(
-        self, id: str, mean: float, most: int, earliest: int = 0, latest: int = MAX_OFFSET
+        self, id: str, mean: float, most: int, bounds: tuple[int, int] | None = None
     ) -> None:
-        """Record a mean at the cursor, or as near to it as the two bounds allow.
+        """Record a mean at the cursor, or as near to it as an earliest and a latest offset allow.
 
         It replaces any from there on. OverLimit past `most` changes.
         """

@@ -35,7 +35,7 @@ def _code(error: sqlite3.Error) -> int:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 
-def _connect(path: Path | None) -> sqlite3.Connection:
+def _connect(path: Path | None, migrating: bool) -> sqlite3.Connection:
     if path is not None:
         path.parent.mkdir(parents=True, exist_ok=True)
         if path.is_file() and Path(f"{path}-wal").exists():
@@ -47,7 +47,9 @@ def _connect(path: Path | None) -> sqlite3.Connection:
         path or ":memory:", _BUSY_SECONDS, isolation_level=None, check_same_thread=False
     )
     try:
-        _prepare(connection, path)
+        stored_format(connection, path)
+        if migrating:
+            _prepare(connection, path)
     except BaseException:
         connection.close()
         raise
@@ -55,7 +57,6 @@ def _connect(path: Path | None) -> sqlite3.Connection:
 
 
 def _prepare(connection: sqlite3.Connection, path: Path | None) -> None:
-    stored_format(connection, path)
     for pragma in ("page_size = 1024", "journal_mode = WAL", "synchronous = NORMAL"):
         connection.execute(f"PRAGMA {pragma}")
     migrate(connection, path)
@@ -64,18 +65,23 @@ def _prepare(connection: sqlite3.Connection, path: Path | None) -> None:
     connection.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
 
 
-def _open(path: Path | None) -> sqlite3.Connection:
+def _open(path: Path | None, migrating: bool = True) -> sqlite3.Connection:
     """SQLite does not wait by itself when two processes turn a new file to write-ahead mode."""
     deadline = time.monotonic() + _BUSY_SECONDS
     while True:
         try:
-            return _connect(path)
+            return _connect(path, migrating)
         except sqlite3.Error as error:
             if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
                 raise UnusableStore(
                     f"cannot open the store {path}: {_cause(error, path)}"
                 ) from None
         time.sleep(_BUSY_PAUSE_SECONDS)
+
+
+def check_file(path: Path) -> None:
+    """Raise UnusableStore where opening would, but leave the file in its format."""
+    _open(path, migrating=False).close()
 
 
 def _disk_is_full(path: Path | None) -> bool:

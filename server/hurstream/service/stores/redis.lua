@@ -140,7 +140,8 @@ function operations.reach_many(id_list, offset_list)
 end
 
 function operations.change_mean(id, mean, most, earliest, latest)
-  local offset = math.min(math.max((position(id)), tonumber(earliest)), tonumber(latest))
+  local offset = position(id)
+  if earliest then offset = math.min(math.max(offset, tonumber(earliest)), tonumber(latest)) end
   local changes, later, count = key(id, 'changes'), {}, 1
   for _, other in ipairs(call('HKEYS', changes)) do
     if tonumber(other) < offset then count = count + 1 end

@@ -16,7 +16,6 @@ from redis.backoff import NoBackoff
 from redis.exceptions import OutOfMemoryError, ReadOnlyError
 
 from hurstream.service.errors import StoreUnavailable
-from hurstream.service.limits import MAX_OFFSET
 from hurstream.service.stores import base, pages
 from hurstream.service.stores.base import (
     Claim,
@@ -69,11 +68,13 @@ class RedisStore:
 
     async def check_format_if_reachable(self) -> None:
         """A server may start while Redis is down, but not on a store that it cannot read."""
-        with contextlib.suppress(StoreUnavailable):
-            status, version = await self._evaluate("edition")
-            if status == b"format":
-                await self.close()
-                raise base.newer_format(self.description, version.decode())
+        version: Any = None
+        with contextlib.suppress(redis.RedisError, OSError):
+            async with asyncio.timeout(_TIMEOUT_SECONDS):
+                version = await self._redis.get("hurstream:format")  # the script would migrate
+        if version not in (None, *(b"%d" % known for known in range(1, base.FORMAT_VERSION + 1))):
+            await self.close()
+            raise base.newer_format(self.description, version.decode())
 
     async def _evaluate(self, *arguments: Any) -> Any:
         try:
@@ -140,10 +141,10 @@ class RedisStore:
         return base.paired_positions(*await self._run("positions", json.dumps(list(ids))))
 
     async def change_mean(
-        self, id: str, mean: float, most: int, earliest: int = 0, latest: int = MAX_OFFSET
+        self, id: str, mean: float, most: int, bounds: tuple[int, int] | None = None
     ) -> None:
         full = base.too_many_changes(most)
-        await self._run("change_mean", id, repr(mean), most, earliest, latest, full=full)
+        await self._run("change_mean", id, repr(mean), most, *(bounds or ()), full=full)
 
     async def checkpoints(self, id: str) -> list[int]:
         return sorted(map(int, await self._run("checkpoints", id)))

@@ -6,7 +6,6 @@ from dataclasses import astuple, replace
 from sqlite3 import Connection
 from typing import Any
 
-from hurstream.service.limits import MAX_OFFSET
 from hurstream.service.stores import base, pages
 from hurstream.service.stores.base import Claim, Overtaken, Record, SeriesNews, SeriesRecord
 from hurstream.service.stores.database import Database
@@ -124,10 +123,11 @@ class SqliteStore:
         return base.paired_positions(*lists)
 
     async def change_mean(
-        self, id: str, mean: float, most: int, earliest: int = 0, latest: int = MAX_OFFSET
+        self, id: str, mean: float, most: int, bounds: tuple[int, int] | None = None
     ) -> None:
         def job(db: Connection) -> None:
-            offset = min(max(_position(db, id)[0], earliest), latest)
+            cursor, _ = _position(db, id)
+            offset = min(max(cursor, bounds[0]), bounds[1]) if bounds else cursor
             db.execute("DELETE FROM changes WHERE id = ? AND offset >= ?", (id, offset))
             db.execute("INSERT INTO changes VALUES (?, ?, ?)", (id, offset, mean))
             if db.execute("SELECT count(*) FROM changes WHERE id = ?", (id,)).fetchone()[0] > most:

@@ -17,7 +17,6 @@ from hurstream.service.errors import (
     StoreUnavailable,
     no_stream,
 )
-from hurstream.service.limits import MAX_OFFSET
 from hurstream.service.monitor.monitor import Monitor
 from hurstream.service.settings import Settings
 from hurstream.service.stores.base import Record, Store
@@ -157,11 +156,11 @@ class Directory:
         except SpecError as error:
             raise Invalid("mean", str(error)) from None
         self._resources.memory.make_room(1, held=True)
-        room, bounds = MAX_MEAN_CHANGES - len(created.mean_changes), (0, MAX_OFFSET)
+        room, bounds = MAX_MEAN_CHANGES - len(created.mean_changes), None
         if stream.start_time is not None:
             now = time.time()
             bounds = change_bounds(now, stream.start_time, created, record.cursor, stream.paced_to)
-        await self._store.change_mean(stream.id, mean, room, *bounds)
+        await self._store.change_mean(stream.id, mean, room, bounds)
         log.info("stream updated", extra={"stream": name, "mean": mean})
         return await self.get(name)
 
