@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hurstream.followers import prometheus as following
-from hurstream.followers.prometheus import FollowLimits, PrometheusFollower
+from hurstream.followers.prometheus import PrometheusFollower
 from hurstream.followers.prometheus_api import PrometheusApi
 from hurstream.followers.prometheus_source import PrometheusSource, Wishes
 from hurstream.followers.promql import read_query
@@ -76,8 +76,8 @@ def follow(prometheus, client, name):
         said = []
         api = PrometheusApi(prometheus.url, lambda: None, lambda: None, None, said.append)
         source = PrometheusSource(api, read_query(query))
-        follower = PrometheusFollower(client, name, source, said.append, said.append)
-        rounds = follower.follow(Wishes(**wishes), FollowLimits(most, history))
+        follower = PrometheusFollower(client, name, source, most, said.append, said.append)
+        rounds = follower.follow(Wishes(**wishes, history_seconds=history))
         names = [pusher.name for pusher in next(rounds)]
         rounds.close()
         return names, "\n".join(said)
@@ -106,14 +106,17 @@ def test_what_comes_late_or_is_lost_is_read_from_where_it_ends(
 
     def delayed(*span):
         page = read(*span)
-        for labels, (times, values) in page.items():
+        for labels, members in list(page.items()):
+            times, values = members[()]
             if ("port", 'b "é') in labels:
-                page[labels] = times[times < horizon], values[times < horizon]
+                members[()] = times[times < horizon], values[times < horizon]
+                if times[0] >= horizon:
+                    del page[labels]
         return page
 
     source.read = delayed
-    rounds = PrometheusFollower(client, name, source, print, print).follow(
-        Wishes(), FollowLimits(9, 6000)
+    rounds = PrometheusFollower(client, name, source, 9, print, print).follow(
+        Wishes(history_seconds=6000)
     )
     prompt, late = (pusher.name for pusher in next(rounds))
     assert len(stored(server, late)) < 100
@@ -136,7 +139,7 @@ def test_label_sets_over_the_limit_are_counted(follow, name):
 def test_an_outage_under_a_sum_is_no_silence_and_burst(follow, server, name, gains):
     _, said = follow("sum(steady_bytes_total)")
     assert_array_equal(stored(server, name), gains)
-    assert "filled 10 slots" in said
+    assert "filled 10 missing readings" in said
 
 
 def test_a_gauge_in_longer_slots_gives_its_means(follow, server, client, name, gains):

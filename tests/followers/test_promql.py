@@ -1,6 +1,6 @@
 import pytest
 
-from hurstream.followers.prometheus import labelled_name
+from hurstream.followers.naming import labelled_name
 from hurstream.followers.promql import read_query
 
 ODD = "a_total{path=\"/rate(x[5m]) # }\", code=~'2..'}"
@@ -36,6 +36,34 @@ def test_a_name_has_the_labels_that_the_query_leaves_open():
     fixed = read_query(ODD).fixed_labels
     assert labelled_name("web", labels, fixed) == r'web{code="2\"\u00e9\n"}'
     assert labelled_name("web", labels[:1], fixed) == "web"
+
+
+@pytest.mark.parametrize(
+    ("text", "metric"),
+    [
+        ('{__name__="a_total", job="b"}', "a_total"),
+        ('sum({job=~"x=\'y\'", "a.total"})', "a.total"),
+        ('{__name__=~"a|b"}', ""),
+    ],
+)
+def test_a_metric_may_be_named_among_the_labels(text, metric):
+    assert read_query(text).metric == metric
+
+
+@pytest.mark.parametrize(
+    ("text", "kept"),
+    [
+        ("a", "__name__ job pod"),
+        ("histogram_count(a)", "job pod"),
+        ("sum(a)", ""),
+        ('SUM BY ("job", __name__) (a)', "__name__ job"),
+        ("sum(a) without (pod)", "job"),
+        ("sum by (pod) (sum without (job) (a))", "pod"),
+        ("sum(sum by (job) (a))", ""),
+    ],
+)
+def test_the_labels_that_a_sum_keeps(text, kept):
+    assert list(filter(read_query(text).keeps, ["__name__", "job", "pod"])) == kept.split()
 
 
 def test_long_names_are_cut_and_stay_apart():

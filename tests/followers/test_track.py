@@ -6,7 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hurstream.followers.track import FILLED, LEFT_OUT, LONGEST_GAP, RESETS, Meter, Track
+from hurstream.followers.intakes import open_intake
+from hurstream.followers.track import Meter, Track
+from hurstream.traces.slotting.slotter import LONGEST_GAP
 
 START = 1_700_000_007.123
 COUNTER = Meter(15, 15, counter=True)
@@ -15,9 +17,12 @@ TOTALS = 1e6 + np.append(0, GAINS.cumsum())
 TIMES = START + 15 * np.arange(len(TOTALS))
 
 
-def slots(track, times, values):
-    runs = track.add(np.array(times, float), np.array(values, float))
+def joined(runs):
     return np.concatenate([[], *(run.values for run in runs)])
+
+
+def slots(track, times, values):
+    return joined(track.add(np.array(times, float), np.array(values, float)))
 
 
 @settings(max_examples=50)
@@ -30,14 +35,15 @@ def test_neither_pages_nor_restarts_make_a_gap_or_a_repeat(merged, counter, cuts
     meter = Meter(15 * merged, 15, counter)
     times = TIMES + np.random.default_rng(2).uniform(-0.05, 0.05, len(TIMES))
     readings = TOTALS if counter else np.append(np.nan, GAINS)
-    track, parts = Track(meter), []
+    intake, parts = open_intake(meter), []
     for end, restart in [*sorted(cuts), (len(times), False)]:
-        track = Track(meter, track.end_time) if restart else track
-        parts.append(slots(track, times[:end], readings[:end]))
+        intake = open_intake(meter, intake.track.end_time) if restart else intake
+        parts.append(joined(intake.add({(): (times[:end], readings[:end])})))
+    track = intake.track
     sums = GAINS.reshape(-1, merged).sum(axis=1)
     assert_array_equal(np.concatenate(parts), sums if counter else sums / merged)
     assert track.end_time == pytest.approx(TIMES[-1], abs=0.05)
-    assert not +track.events
+    assert not track.repairs.counts
 
 
 @pytest.mark.parametrize("size", [1, 200])
@@ -49,12 +55,34 @@ def test_a_reset_is_filled_and_an_outage_keeps_its_total(size):
     expected = GAINS.copy()
     expected[29], expected[59:70] = (GAINS[28] + GAINS[30]) / 2, GAINS[59:70].mean()
     assert_allclose(np.concatenate(parts), expected)
-    assert track.events == {RESETS: 1, FILLED: 10}
+    assert track.repairs.counts == {"counter_reset": 1, "filled_values": 1, "filled_readings": 10}
 
 
 def test_any_fall_is_a_reset_but_a_32_bit_wrap_is_undone():
     assert_array_equal(slots(Track(COUNTER), TIMES[:5], [0, 50, 100, 90, 140]), [50] * 4)
     assert_array_equal(slots(Track(COUNTER), TIMES, (TOTALS - TOTALS[50]) % 2**32), GAINS)
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_wrap_is_undone_when_readings_come_one_by_one(restart):
+    totals, intake, parts = (TOTALS - TOTALS[50] + 7) % 2**32, open_intake(COUNTER), []
+    for end in range(1, len(TIMES) + 1):
+        intake = open_intake(COUNTER, intake.track.end_time) if restart else intake
+        parts.append(joined(intake.add({(): (TIMES[:end], totals[:end])})))
+    assert_array_equal(np.concatenate(parts), GAINS)
+
+
+@pytest.mark.parametrize("earlier", [5, 10, 20, 30])
+def test_a_history_scraped_at_another_interval_keeps_its_length(earlier):
+    times = START + np.append(np.arange(0, 3000, earlier), np.arange(3000, 3601, 15))
+    assert_allclose(slots(Track(COUNTER), times, 2 * (times - START)), np.full(240, 30))
+
+
+@pytest.mark.parametrize("interval", [14.9, 15.1])
+def test_the_series_ends_where_its_readings_do_though_their_clock_drifts(interval):
+    times, track = START + interval * np.arange(400), Track(COUNTER)
+    assert sum(len(slots(track, [time], [time])) for time in times) == 399
+    assert track.end_time == pytest.approx(times[-1], abs=7)  # so the same reading is resumed from
 
 
 def test_a_late_reading_is_scaled_to_its_slot():
@@ -74,10 +102,11 @@ def test_a_gap_too_long_to_fill_is_left_out(restart):
     later, track = 15 * (LONGEST_GAP + 200), Track(COUNTER)
     assert_array_equal(slots(track, TIMES, TOTALS), GAINS)
     track = Track(COUNTER, track.end_time) if restart else track
-    (run,) = track.add(np.append(TIMES, TIMES + later), np.append(TOTALS, TOTALS + 1e9))
+    times, totals = np.append(TIMES, TIMES + later), np.append(TOTALS, TOTALS + 1e9)
+    (run,) = track.add(times, totals) if restart else track.add(TIMES + later, TOTALS + 1e9)
     assert_array_equal(run.values, GAINS)
     assert run.start_time == START + later
-    assert +track.events == {LEFT_OUT: LONGEST_GAP + 80}
+    assert track.repairs.counts == {"closed_gap": LONGEST_GAP + 80}
 
 
 @settings(max_examples=300)
@@ -93,5 +122,5 @@ def test_a_steady_rate_stays_steady_whatever_the_times(gaps, slot, counter, size
     for at in range(0, len(times), size):
         for run in track.add(times[at : at + size], readings[at : at + size]):
             assert_allclose(run.values, slot, rtol=0.011)  # within 1%, a length counts as exact
-            assert run.start_time >= end - 1e-5
+            assert run.start_time > end - slot / 2  # or the server would skip a slot
             end = run.start_time + slot * len(run.values)

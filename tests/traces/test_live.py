@@ -100,7 +100,7 @@ def test_a_hiccup_does_not_end_the_feed(follow, by_line):
     feed, _, warnings = follow(["1", "oops", "3", "no such file", "7"], by_line)
     assert np.concatenate(list(feed)).tolist() == [1, 2, 3, 5, 7]
     assert warnings[0] == "line 2: 'oops' is not a number, so the line is skipped"
-    assert "skipped 2 lines in all" in warnings
+    assert "in all, skipped 2 lines" in warnings
 
 
 def test_stamps_coarser_than_the_lines_are_ignored(follow):

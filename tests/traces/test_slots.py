@@ -133,6 +133,56 @@ def test_a_counter_that_is_reset_or_misses_a_reading(read):
     )
 
 
+@pytest.mark.parametrize("low", [0, -1, 5 * 10**10 + 10**4, "stale"])
+def test_one_low_reading_of_a_counter_is_a_bad_reading(read, low):
+    totals, expected = 5 * 10**10 + GAINS.cumsum(), GAINS[1:].astype(float)
+    totals[50] = totals[48] if low == "stale" else low
+    expected[49:51] = expected[49:51].mean()
+    trace = read(timed(range(100), totals), difference=True)
+    assert (trace.values.tolist(), trace.warning_codes) == (expected.tolist(), ("low_reading",))
+
+
+def test_a_counter_that_drops_out_for_several_readings_makes_no_burst(read):
+    totals = 5 * 10**10 + GAINS.cumsum()
+    totals[50:54] = 0
+    assert read(totals, difference=True).values.max() < 2000
+
+
+def test_a_young_counter_that_is_reset_may_soon_pass_its_old_total(read):
+    assert read([0, 100, 200, 90, 210, 310], difference=True).values.tolist() == [
+        100,
+        100,
+        110,
+        120,
+        100,
+    ]
+
+
+def test_a_total_with_some_negative_parts_is_differenced_plainly(read):
+    steps = np.random.default_rng(3).normal(1, 1, 200)
+    assert read(100 + steps.cumsum(), difference=True).values == pytest.approx(steps[1:])
+
+
+@pytest.mark.parametrize("row", [0, 40, 99])
+@pytest.mark.parametrize("error", [-3600, 3600, 1e9])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_lone_jump_in_time_is_not_trusted(read, row, error, order):
+    times, expected = 1.7e9 + np.arange(100), GAINS.astype(float)
+    times[row] += error
+    expected[40] = (GAINS[39] + GAINS[41]) / 2 if row == 40 else GAINS[40]
+    trace = read(timed(times[::order], GAINS[::order]))
+    assert trace.values.tolist() == expected[(row == 0) : 100 - (row == 99)].tolist()
+    assert trace.warning_codes[0] == "stray_time"
+
+
+@pytest.mark.parametrize(
+    "order", [[*range(10), *range(11, 90), 10, *range(90, 100)], np.argsort(GAINS, kind="stable")]
+)
+def test_rows_that_are_only_misplaced_are_sorted(read, order):
+    trace = read(timed(1.7e9 + np.array(order), GAINS[order]))
+    assert (trace.values.tolist(), trace.warnings) == (GAINS.tolist(), ())
+
+
 def test_a_counter_read_late_gives_the_same_rate(read):
     times = [0, 1, 2, 3.2, 4, 5, 6]
     trace = read(timed(times, np.array(times) * 500), difference=True)

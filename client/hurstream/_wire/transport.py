@@ -1,6 +1,7 @@
 """Connection settings that only work as a pair."""
 
 FIELD_TRAILER = "hurstream-field"
+LARGEST_SAMPLE = 1e60  # that a server takes in a push
 
 # A server hangs up on a client that pings more often than this. Released servers fix the figure.
 _FASTEST_PING_MS = 5_000

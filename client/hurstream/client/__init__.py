@@ -13,6 +13,7 @@ from hurstream.client.errors import (
     PreconditionError,
     UnavailableError,
 )
+from hurstream.client.pushes import PushResult
 from hurstream.client.results import (
     Chunk,
     Frame,
@@ -43,6 +44,7 @@ __all__ = [
     "PacketChunk",
     "ParameterInfo",
     "PreconditionError",
+    "PushResult",
     "SeriesEstimate",
     "StreamInfo",
     "UnavailableError",

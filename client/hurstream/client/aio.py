@@ -9,7 +9,8 @@ import grpc
 from numpy.typing import ArrayLike
 
 from hurstream.client import feeds, results
-from hurstream.client.requests import Push, build
+from hurstream.client.pushes import Push, PushCall, PushResult
+from hurstream.client.requests import build
 from hurstream.client.results import (
     Chunk,
     Frame,
@@ -146,10 +147,15 @@ class AsyncClient(Session):
         slot_seconds: float | None = None,
         unit: str | None = None,
         start_time: float | None = None,
-    ) -> None:
+        source: str | None = None,
+    ) -> PushResult:
+        about = {"slot_seconds": slot_seconds, "unit": unit, "start_time": start_time}
         with self._caller("push") as caller:
-            push = Push(name, values, caller, slot_seconds, unit, start_time)
-            await self._call(self._monitor.Push, push)
+            push = Push(name, values, caller, source=source, **about)
+            with push.accounted():
+                for call in push.calls():
+                    push.answered(call, await self._call(self._monitor.Push, call))
+        return push.result()
 
     async def get_estimate(self, name: str) -> SeriesEstimate:
         request = build(monitor_pb2.GetEstimateRequest, name=name)
@@ -174,7 +180,7 @@ class AsyncClient(Session):
         attempts = Attempts(self)
         while attempts.go_on():
             try:
-                sent = iter(request) if isinstance(request, Push) else request
+                sent = iter(request) if isinstance(request, PushCall) else request
                 response = await method(sent, metadata=self._metadata)
             except grpc.RpcError as failure:
                 await asyncio.sleep(await asyncio.to_thread(attempts.pause_after, failure, deletes))

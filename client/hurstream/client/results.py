@@ -103,6 +103,7 @@ class SeriesEstimate:
     unit: str | None = None
     end_time: float | None = None
     warning_codes: tuple[str, ...] = ()
+    source: str | None = None
 
 
 @dataclass(frozen=True)
@@ -187,6 +188,7 @@ def series_estimate(series: monitor_pb2.Series) -> SeriesEstimate:
         slot_seconds=_optional(series, "slot_seconds"),
         unit=series.unit or None,
         end_time=_optional(series, "end_time"),
+        source=series.source or None,
         **fit,
     )
 

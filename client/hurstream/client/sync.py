@@ -8,7 +8,8 @@ import grpc
 from numpy.typing import ArrayLike
 
 from hurstream.client import feeds, results
-from hurstream.client.requests import Push, build
+from hurstream.client.pushes import Push, PushCall, PushResult
+from hurstream.client.requests import build
 from hurstream.client.results import (
     Chunk,
     Frame,
@@ -167,15 +168,21 @@ class Client(Session):
         slot_seconds: float | None = None,
         unit: str | None = None,
         start_time: float | None = None,
-    ) -> None:
+        source: str | None = None,
+    ) -> PushResult:
         """Add samples to a monitored series, which is made if it is new.
 
         A value counts `unit` over `slot_seconds`. With `start_time`, the Unix time at which the
-        first slot begins, values from before the series' `end_time` are skipped.
+        first slot begins, values from before the series' `end_time` are skipped. A series that
+        is made with a `source` refuses any other. A failure says what had been stored by then.
         """
+        about = {"slot_seconds": slot_seconds, "unit": unit, "start_time": start_time}
         with self._caller("push") as caller:
-            push = Push(name, values, caller, slot_seconds, unit, start_time)
-            self._call(self._monitor.Push, push)
+            push = Push(name, values, caller, source=source, **about)
+            with push.accounted():
+                for call in push.calls():
+                    push.answered(call, self._call(self._monitor.Push, call))
+        return push.result()
 
     def get_estimate(self, name: str) -> SeriesEstimate:
         """The estimate for a named stream or a pushed series."""
@@ -203,7 +210,7 @@ class Client(Session):
         attempts = Attempts(self)
         while attempts.go_on():
             try:
-                sent = iter(request) if isinstance(request, Push) else request
+                sent = iter(request) if isinstance(request, PushCall) else request
                 response = method(sent, metadata=self._metadata)
             except grpc.RpcError as failure:
                 time.sleep(attempts.pause_after(failure, deletes))

@@ -33,6 +33,7 @@ class Series(_message.Message):
     SLOT_SECONDS_FIELD_NUMBER: _builtins.int
     UNIT_FIELD_NUMBER: _builtins.int
     END_TIME_FIELD_NUMBER: _builtins.int
+    SOURCE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     model: _builtins.str
     """A named stream's model. Empty for a pushed series."""
@@ -54,6 +55,8 @@ class Series(_message.Message):
     """What a sample counts, such as "bytes". Empty if unknown."""
     end_time: _builtins.float
     """Unix time at which the last slot pushed with a `start_time` ends. A follower resumes here."""
+    source: _builtins.str
+    """The `source` that a pushed series was made with. Empty if none."""
     @_builtins.property
     def estimate(self) -> Global___Estimate:
         """Unset until there are enough samples that vary."""
@@ -72,10 +75,11 @@ class Series(_message.Message):
         slot_seconds: _builtins.float | None = ...,
         unit: _builtins.str = ...,
         end_time: _builtins.float | None = ...,
+        source: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_end_time", b"_end_time", "_last_sample_seconds", b"_last_sample_seconds", "_slot_seconds", b"_slot_seconds", "_target_hurst", b"_target_hurst", "end_time", b"end_time", "estimate", b"estimate", "last_sample_seconds", b"last_sample_seconds", "slot_seconds", b"slot_seconds", "target_hurst", b"target_hurst"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_end_time", b"_end_time", "_last_sample_seconds", b"_last_sample_seconds", "_slot_seconds", b"_slot_seconds", "_target_hurst", b"_target_hurst", "end_time", b"end_time", "estimate", b"estimate", "last_sample_seconds", b"last_sample_seconds", "mean", b"mean", "model", b"model", "name", b"name", "samples", b"samples", "slot_seconds", b"slot_seconds", "target_hurst", b"target_hurst", "unit", b"unit", "variance", b"variance"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_end_time", b"_end_time", "_last_sample_seconds", b"_last_sample_seconds", "_slot_seconds", b"_slot_seconds", "_target_hurst", b"_target_hurst", "end_time", b"end_time", "estimate", b"estimate", "last_sample_seconds", b"last_sample_seconds", "mean", b"mean", "model", b"model", "name", b"name", "samples", b"samples", "slot_seconds", b"slot_seconds", "source", b"source", "target_hurst", b"target_hurst", "unit", b"unit", "variance", b"variance"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__end_time: _TypeAlias = _typing.Literal["end_time"]  # noqa: Y015
     _WhichOneofArgType__end_time: _TypeAlias = _typing.Literal["_end_time", b"_end_time"]  # noqa: Y015
@@ -220,6 +224,7 @@ class PushRequest(_message.Message):
     SLOT_SECONDS_FIELD_NUMBER: _builtins.int
     UNIT_FIELD_NUMBER: _builtins.int
     START_TIME_FIELD_NUMBER: _builtins.int
+    SOURCE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Printable text, by default of at most 128 characters. Empty: the previous message's name."""
     caller_id: _builtins.str
@@ -237,6 +242,12 @@ class PushRequest(_message.Message):
     start_time: _builtins.float
     """Unix time at which the first value's slot begins; needs `slot_seconds`. Values whose slots lie
     before the series' `end_time` are skipped, so a restarted or second follower repeats nothing.
+    A start in the future that leaps ahead of the series is stored, but does not make the replica
+    that took it skip the values for the time in between.
+    """
+    source: _builtins.str
+    """Where the values come from, in at most 64 letters, digits, `_` and `-`. A series that is made
+    with a source refuses any other. Empty: no claim and no check.
     """
     @_builtins.property
     def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
@@ -252,10 +263,11 @@ class PushRequest(_message.Message):
         slot_seconds: _builtins.float | None = ...,
         unit: _builtins.str = ...,
         start_time: _builtins.float | None = ...,
+        source: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_slot_seconds", b"_slot_seconds", "_start_time", b"_start_time", "slot_seconds", b"slot_seconds", "start_time", b"start_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_slot_seconds", b"_slot_seconds", "_start_time", b"_start_time", "caller_id", b"caller_id", "name", b"name", "sequence", b"sequence", "slot_seconds", b"slot_seconds", "start_time", b"start_time", "unit", b"unit", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_slot_seconds", b"_slot_seconds", "_start_time", b"_start_time", "caller_id", b"caller_id", "name", b"name", "sequence", b"sequence", "slot_seconds", b"slot_seconds", "source", b"source", "start_time", b"start_time", "unit", b"unit", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__slot_seconds: _TypeAlias = _typing.Literal["slot_seconds"]  # noqa: Y015
     _WhichOneofArgType__slot_seconds: _TypeAlias = _typing.Literal["_slot_seconds", b"_slot_seconds"]  # noqa: Y015

@@ -70,8 +70,9 @@ class MonitorServiceServicer(object):
 
     def Push(self, request_iterator, context):
         """Adds samples to series, and makes those that are new. A message that holds NaN or infinity
-        is refused whole and ends the call; earlier messages stay applied. The answer comes once
-        every sample is in the store.
+        is refused whole and ends the call; earlier messages stay applied, and the refusal counts
+        their samples. The answer comes once every sample is in the store. By default nginx ends a
+        call that has sent 1 MiB in all, so begin a new call before then.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -37,8 +37,9 @@ class MonitorServiceStub:
     def __new__(cls, channel: _aio.Channel) -> MonitorServiceAsyncStub: ...
     Push: _grpc.StreamUnaryMultiCallable[_monitor_pb2.PushRequest, _monitor_pb2.PushResponse]
     """Adds samples to series, and makes those that are new. A message that holds NaN or infinity
-    is refused whole and ends the call; earlier messages stay applied. The answer comes once
-    every sample is in the store.
+    is refused whole and ends the call; earlier messages stay applied, and the refusal counts
+    their samples. The answer comes once every sample is in the store. By default nginx ends a
+    call that has sent 1 MiB in all, so begin a new call before then.
     """
     GetEstimate: _grpc.UnaryUnaryMultiCallable[_monitor_pb2.GetEstimateRequest, _monitor_pb2.GetEstimateResponse]
     """One series. For a named stream, the estimate covers the samples up to its cursor."""
@@ -58,8 +59,9 @@ class MonitorServiceAsyncStub(MonitorServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     Push: _aio.StreamUnaryMultiCallable[_monitor_pb2.PushRequest, _monitor_pb2.PushResponse]  # type: ignore[assignment]
     """Adds samples to series, and makes those that are new. A message that holds NaN or infinity
-    is refused whole and ends the call; earlier messages stay applied. The answer comes once
-    every sample is in the store.
+    is refused whole and ends the call; earlier messages stay applied, and the refusal counts
+    their samples. The answer comes once every sample is in the store. By default nginx ends a
+    call that has sent 1 MiB in all, so begin a new call before then.
     """
     GetEstimate: _aio.UnaryUnaryMultiCallable[_monitor_pb2.GetEstimateRequest, _monitor_pb2.GetEstimateResponse]  # type: ignore[assignment]
     """One series. For a named stream, the estimate covers the samples up to its cursor."""
@@ -82,8 +84,9 @@ class MonitorServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_monitor_pb2.PushResponse, _abc.Awaitable[_monitor_pb2.PushResponse]]:
         """Adds samples to series, and makes those that are new. A message that holds NaN or infinity
-        is refused whole and ends the call; earlier messages stay applied. The answer comes once
-        every sample is in the store.
+        is refused whole and ends the call; earlier messages stay applied, and the refusal counts
+        their samples. The answer comes once every sample is in the store. By default nginx ends a
+        call that has sent 1 MiB in all, so begin a new call before then.
         """
 
     @_abc_1.abstractmethod

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hurstream._notices import Notice
 from hurstream.client import Client, UnavailableError
 from hurstream.followers.pusher import Outages, Pusher, Rounds, Say
 from hurstream.followers.track import Meter
@@ -59,7 +60,8 @@ class _Sampler:
                     if len(self._held) > 2 * _MOST_HELD:
                         del self._held[: _MOST_HELD // 8]
             elif present:
-                self._warn(f"the interface {quoted(self._interface)} is gone; waiting for it")
+                gone = f"the interface {quoted(self._interface)} is gone; waiting for it"
+                self._warn(Notice("interface_gone", gone))
             present = row is not None
             due = (math.floor(elapsed / self._slot + 0.5) + 1) * self._slot
             if self.stop.wait(start + due - time.monotonic()):
@@ -88,7 +90,8 @@ def follow_interface(
             time.sleep(_PUSH_SECONDS)
             try:
                 pusher.resume(time.time())
-                pusher.push(*sampler.since((pusher.read_to or 0) - 2 * meter.slot_seconds))
+                pusher.push({(): sampler.since((pusher.read_to or 0) - meter.memory_seconds)})
+                pusher.complete()
             except UnavailableError as error:
                 outages.began(error)
             else:

@@ -4,66 +4,57 @@ The follower keeps nothing that matters. Each round asks the server where its se
 Prometheus from there, which is also how it goes on after an outage of either or of itself.
 """
 
-import hashlib
-import json
 import math
 import time
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
 
+from hurstream._notices import Notice
 from hurstream.client import Client, LimitError, UnavailableError
-from hurstream.followers.prometheus_api import PrometheusError, TooMuch
-from hurstream.followers.prometheus_source import Labels, PrometheusSource, Wishes
+from hurstream.followers.intakes import Attendance, Labels, Members
+from hurstream.followers.naming import Naming
+from hurstream.followers.prometheus_api import PrometheusError
+from hurstream.followers.prometheus_source import PrometheusSource, Wishes
 from hurstream.followers.pusher import Outages, Pusher, Rounds, Say, find_series
 from hurstream.followers.track import Meter
-from hurstream.traces.trace import Floats, counted, duration
+from hurstream.traces.trace import counted, duration
 
-_HISTORY_SLOTS = 2**16  # the server's default window
-_PAGE_POINTS = 10_000  # of one series; Prometheus refuses a range query of over 11,000
-_PAGE_SAMPLES = 500_000  # of all series, which are about 100 MB as Python objects
 _LAGGING_SECONDS = 300  # a series further behind the others no longer holds a round's start back
+_ENDED_STEPS = 10  # a label set that has missed so many scrapes gives its place to one that waits
 _ROUND_SECONDS = (1.0, 15.0)
 _SECONDS_A_SERIES = 0.05  # asking where a series ends costs the server an estimate
-_NAME_CHARACTERS = 128  # the server's default limit
+_MOST_WAITING = 100_000
 
 
-@dataclass(frozen=True)
-class FollowLimits:
-    most_series: int
-    history_seconds: float | None = None
-
-
-def labelled_name(name: str, labels: Labels, fixed: set[str]) -> str:
-    """NAME{labels}, the same at every start. A long one is cut, and ends in a digest."""
-    pairs = ",".join(
-        f"{key}={json.dumps(value, ensure_ascii=not value.isprintable())}"
-        for key, value in labels
-        if key not in fixed
-    )
-    whole = f"{name}{{{pairs}}}" if pairs else name
-    if len(whole) <= _NAME_CHARACTERS or not pairs:
-        return whole
-    return f"{whole[: _NAME_CHARACTERS - 10]}~{hashlib.sha256(whole.encode()).hexdigest()[:8]}}}"
+def _latest(members: Members) -> float:
+    return max(float(times[-1]) for times, _ in members.values())
 
 
 class PrometheusFollower:
+    """Of at most `most` label sets at a time."""
+
     def __init__(
-        self, client: Client, name: str, source: PrometheusSource, warn: Say, note: Say
+        self, client: Client, name: str, source: PrometheusSource, most: int, warn: Say, note: Say
     ) -> None:
         self._client, self._name, self._source = client, name, source
-        self._warn, self._note = warn, note
+        self._most, self._warn, self._note = most, warn, note
+        self._naming = Naming(client, name, source, warn)
         self._pushers: dict[Labels, Pusher] = {}
-        self._passed_over: set[Labels] = set()
+        self._heard: dict[Labels, float] = {}  # the latest reading of each of those
+        self._waiting: dict[Labels, float] = {}  # for a place; and from when its readings are due
+        self._refused: set[Labels] = set()  # by the server
         self._meter: Meter | None = None
+        self._attendance = Attendance(1, _ENDED_STEPS)
         self._start: float | None = None  # of the next sweep; None for all the history
-        self._waiting = self._over_limit = False  # what has been said
+        self._said: set[str] = set()
 
-    def follow(self, wishes: Wishes, limits: FollowLimits) -> Rounds:
+    def follow(self, wishes: Wishes) -> Rounds:
         """Push for ever, and yield after each round. A failure of the first round is raised."""
         outages, answered = Outages(self._warn, self._note), False
         try:
             while True:
                 try:
-                    self._round(wishes, limits)
+                    self._round(wishes)
                 except (PrometheusError, UnavailableError) as error:
                     if not (answered or any(pusher.pushed for pusher in self._pushers.values())):
                         raise
@@ -79,12 +70,12 @@ class PrometheusFollower:
             for pusher in self._pushers.values():
                 pusher.report()
 
-    def _round(self, wishes: Wishes, limits: FollowLimits) -> None:
+    def _round(self, wishes: Wishes) -> None:
         now = self._source.now()
-        meter = self._meter or self._begin(wishes, limits, now)
+        meter = self._meter or self._begin(wishes, now)
         if meter is None:
             return
-        oldest = now - (limits.history_seconds or (_HISTORY_SLOTS + 1) * meter.slot_seconds)
+        oldest = wishes.oldest(now, meter)
         for pusher in self._pushers.values():
             if pusher.resume(now) and self._start is not None:
                 self._start = min(self._start, pusher.read_to or oldest)
@@ -93,99 +84,110 @@ class PrometheusFollower:
             self._start = min(wanted, default=oldest)
         end = self._source.settled(now, meter)
         # A failure leaves `_start` as it is, and what has been pushed by then is skipped next time.
-        while (behind := self._sweep(max(self._start, oldest), end, oldest, limits)) is not None:
+        while (behind := self._sweep(max(self._start, oldest), end, oldest)) is not None:
             self._start = behind
+        for labels in list(self._pushers):
+            with self._within_limits(labels) as pusher:
+                pusher.complete()
         heard = [pusher.read_to for pusher in self._pushers.values() if pusher.read_to]
-        lag = max(_LAGGING_SECONDS, 3 * meter.slot_seconds)
         # A slot more, so that a series which has just caught up with the others is seen.
-        recent = (at - meter.slot_seconds for at in heard if at >= max(heard) - lag)
+        recent = (at - meter.slot_seconds for at in heard if at >= max(heard) - self._lag)
         self._start = min(recent, default=None)
 
-    def _begin(self, wishes: Wishes, limits: FollowLimits, now: float) -> Meter | None:
+    @property
+    def _lag(self) -> float:
+        return max(_LAGGING_SECONDS, 3 * self._meter.slot_seconds if self._meter else 0)
+
+    def _begin(self, wishes: Wishes, now: float) -> Meter | None:
         """Learn what the query gives. The series that are live now come first under the limit."""
         present = self._source.present(now)
         if (meter := self._source.meter(wishes, now, self._warn)) is None:
-            if not self._waiting:
+            if not self._said:
                 find_series(self._client, self._name)  # a wrong server shows now, not hours later
-                self._warn("Prometheus has no series of three samples for this query yet")
-            self._waiting = True
+            self._say("no_samples", "Prometheus has no series of three samples for this query yet")
             return None
-        names = self._first_names(present[: limits.most_series])
-        self._meter = meter
+        places = self._naming.places(present[: self._most], are_first=True)
+        self._meter, self._attendance = meter, Attendance(meter.interval_seconds, _ENDED_STEPS)
         what = "the increases" if meter.counter else "the values"
         unit = f" as {meter.unit}" if meter.unit else ""
         slots = f"{duration(meter.slot_seconds, digits=6)} slots"
-        self._note(f"following {what} of {len(names):,} series{unit}, in {slots}")
-        self._pushers = {at: Pusher(self._client, names[at], meter, self._warn) for at in names}
-        self._pass_over(present[limits.most_series :], limits)
+        self._note(f"following {what} of {len(places):,} series{unit}, in {slots}")
+        for labels, (name, source) in places.items():
+            self._pushers[labels] = Pusher(self._client, name, meter, self._warn, source)
+        self._pass_over(present[self._most :], now)
         return meter
 
-    def _first_names(self, sets: list[Labels]) -> dict[Labels, str]:
-        """A query's only series is NAME itself, and stays so when others have joined it."""
-        fixed = self._source.query.fixed_labels
-        names = {labels: labelled_name(self._name, labels, fixed) for labels in sets}
-        if len(sets) == 1 or find_series(self._client, self._name):
-            new = [labels for labels in sets if not find_series(self._client, names[labels])]
-            if len(new) == 1 and self._name not in names.values():
-                names[new[0]] = self._name
-        return names
-
-    def _sweep(self, start: float, end: float, oldest: float, limits: FollowLimits) -> float | None:
+    def _sweep(self, start: float, end: float, oldest: float) -> float | None:
         """Push what lies between two times. Returns an earlier start if some series needs one."""
         assert self._meter is not None
-        meter, behind, cursor, most_points = self._meter, math.inf, start, _PAGE_POINTS
-        # In history, label sets that have ended would take the places of those to come.
-        newcomers_after = end - _LAGGING_SECONDS if self._pushers else -math.inf
-        while cursor < end:
-            crowd = max(len(self._pushers) + len(self._passed_over), 1)
-            points = max(min(most_points, _PAGE_SAMPLES // crowd), 4)
-            page_end = min(cursor + points * meter.interval_seconds, end)
-            try:
-                page = self._source.read(cursor, page_end, meter)
-            except TooMuch:
-                if points <= 4:
-                    raise
-                most_points = points // 2
-                continue
-            live = [at for at, (times, _) in page.items() if (times > newcomers_after).any()]
-            self._admit(sorted(live), end, limits)
-            for labels, pusher in list(self._pushers.items()):
-                if labels not in page or not (page[labels][0] > (pusher.read_to or 0)).any():
-                    continue
-                # One that has come back, or has come late, may have samples from before this sweep.
-                if (wanted := max(pusher.read_to or start, oldest)) < start:
-                    behind = min(behind, wanted)
-                else:
-                    self._push(labels, *page[labels])
-            cursor = page_end
-        return behind if behind < start else None
+        wanted, had_any = [start], bool(self._pushers)
+        for page in self._source.pages(start, end, self._meter):
+            for times, _ in (each for members in page.values() for each in members.values()):
+                self._attendance.hear(times[-_ENDED_STEPS:])
+            known = [labels for labels in self._pushers if labels in page]
+            wanted += [self._push(labels, page[labels], start, oldest) for labels in known]
+            # In history, label sets that have ended would take the places of those to come.
+            since = max(end - self._lag, self._attendance.cutoff) if had_any else -math.inf
+            new = self._admit(sorted(at for at in page if _latest(page[at]) > since), start, end)
+            wanted += [self._push(labels, page[labels], start, oldest) for labels in new]
+        return min(wanted) if min(wanted) < start else None
 
-    def _push(self, labels: Labels, times: Floats, readings: Floats) -> None:
+    def _push(self, labels: Labels, members: Members, start: float, oldest: float) -> float:
+        """Returns the sweep's `start`, or instead of pushing, an earlier one that is needed."""
+        self._heard[labels] = max(_latest(members), self._heard.get(labels, -math.inf))
+        with self._within_limits(labels) as pusher:
+            if _latest(members) > (pusher.read_to or 0):
+                # One that has come back, or has come late, may have samples from before this sweep.
+                wanted = max(pusher.read_to or self._waiting.get(labels, start), oldest)
+                if wanted < start:
+                    return wanted
+                self._waiting.pop(labels, None)
+                pusher.push(members)
+        return start
+
+    @contextmanager
+    def _within_limits(self, labels: Labels) -> Iterator[Pusher]:
         try:
-            self._pushers[labels].push(times, readings)
+            yield self._pushers[labels]
         except LimitError as error:  # the server's; the series that it has go on
             if len(self._pushers) == 1:
                 raise
-            self._warn(f"left out {self._pushers.pop(labels).name}: {error}")
-            self._passed_over.add(labels)
+            self._warn(Notice("server_limit", f"left out {self._drop(labels)}: {error}"))
+            self._refused.add(labels)
 
-    def _admit(self, sets: list[Labels], now: float, limits: FollowLimits) -> None:
+    def _admit(self, sets: list[Labels], start: float, now: float) -> list[Labels]:
+        """Follow those that are new and have a place, and return them."""
         assert self._meter is not None
-        new = [at for at in sets if at not in self._pushers and at not in self._passed_over]
-        room, fixed = limits.most_series - len(self._pushers), self._source.query.fixed_labels
-        names = {labels: labelled_name(self._name, labels, fixed) for labels in new[:room]}
-        if names and not self._pushers:
-            names = self._first_names(new[:room])
-        for labels, name in names.items():
-            pusher = Pusher(self._client, name, self._meter, self._warn)
+        new = [at for at in sets if at not in self._pushers and at not in self._refused]
+        cutoff, are_first = self._attendance.cutoff, not self._pushers
+        ended = sorted((heard, at) for at, heard in self._heard.items() if heard < cutoff)
+        for _, labels in ended[: max(len(self._pushers) + len(new) - self._most, 0)]:
+            self._note(f"{self._drop(labels)} has ended")
+        room = self._most - len(self._pushers)
+        for labels, (name, source) in self._naming.places(new[:room], are_first).items():
+            pusher = Pusher(self._client, name, self._meter, self._warn, source)
             pusher.resume(now)
             self._pushers[labels] = pusher
             self._note(f"following {name}")
-        self._pass_over(new[room:], limits)
+        self._pass_over(new[room:], start)
+        return new[:room]
 
-    def _pass_over(self, sets: list[Labels], limits: FollowLimits) -> None:
-        if sets and not self._over_limit:
-            self._over_limit = True
-            limit = f"the limit of {limits.most_series:,} (--max-series)"
-            self._warn(f"left out {counted(len(sets), 'label set')} over {limit}, and any to come")
-        self._passed_over.update(sets[: _PAGE_SAMPLES - len(self._passed_over)])
+    def _drop(self, labels: Labels) -> str:
+        pusher = self._pushers.pop(labels)
+        self._heard.pop(labels, None)
+        pusher.report()
+        return pusher.name
+
+    def _pass_over(self, sets: list[Labels], since: float) -> None:
+        if sets:
+            limit = f"over the limit of {self._most:,} (--max-series), until others end"
+            self._say("max_series", f"left out {counted(len(sets), 'label set')} {limit}")
+        for labels in sets:
+            self._waiting.setdefault(labels, since)
+        for labels in list(self._waiting)[:-_MOST_WAITING]:
+            del self._waiting[labels]
+
+    def _say(self, code: str, words: str) -> None:
+        if code not in self._said:
+            self._said.add(code)
+            self._warn(Notice(code, words))

@@ -4,15 +4,17 @@ import base64
 import gzip
 import http.client
 import json
+import re
 import ssl
 import urllib.error
 import urllib.request
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlencode, urlsplit
 
+from hurstream._notices import Notice
 from hurstream.client.proxies import is_local
 from hurstream.followers.pusher import Say
 
@@ -20,6 +22,7 @@ Secret = Callable[[], str | None]
 
 _TIMEOUT_SECONDS = 130  # Prometheus gives up on a query after two minutes, and says so
 _MOST_WARNINGS = 100
+_SECRET_LENGTH = 12
 _URL_FORM = "--prometheus must read http[s]://[USER[:PASSWORD]@]HOST[:PORT][/PREFIX]"
 
 
@@ -35,6 +38,10 @@ class TooMuch(PrometheusError):
     """A query for a shorter time may pass."""
 
 
+class Unprocessable(BadQuery, TooMuch):
+    """Stores answer 400 or 422 both to a wrong query and to one over their limits."""
+
+
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
     """urllib would hand the credentials to whichever host is named."""
 
@@ -47,11 +54,23 @@ def _without_secrets(url: str) -> str:
     return scheme + slashes + rest.rpartition("@")[2].partition("?")[0]
 
 
+def _header(text: str) -> tuple[str, str]:
+    if not (match := re.fullmatch(r" *([A-Za-z0-9_-]+) *[:=] *([!-~][ -~]*)", text)):
+        raise ValueError("--prometheus-header must read 'NAME: VALUE', in one line of ASCII")
+    return match[1].title(), match[2].strip()
+
+
 class PrometheusApi:
     """`token` and `password` are asked for at each request, since their files may be replaced."""
 
     def __init__(
-        self, url: str, token: Secret, password: Secret, ca_file: Path | None, warn: Say
+        self,
+        url: str,
+        token: Secret,
+        password: Secret,
+        ca_file: Path | None,
+        warn: Say,
+        headers: Sequence[str] = (),
     ) -> None:
         try:
             parts = urlsplit(url if "://" in url else f"http://{url}")
@@ -66,8 +85,11 @@ class PrometheusApi:
         self._token = token
         self._password: Secret = lambda: password() or unquote(parts.password or "")
         self._warn, self._warned = warn, set[str]()
-        self._secrets: set[str] = set()
-        self._authorization()
+        self._headers = dict(map(_header, headers))
+        # Blanking a short value, such as a tenant's name, would garble every message.
+        self._secrets = {value for value in self._headers.values() if len(value) >= _SECRET_LENGTH}
+        if self._authorization() and "Authorization" in self._headers:
+            raise ValueError("give Prometheus an Authorization header or a token or user, not both")
         direct = is_local(f"{host}:80" if parts.port is None else host)
         proxy = None if direct else urllib.request.getproxies().get(parts.scheme)
         self._proxy = None if proxy is None or urllib.request.proxy_bypass(host) else proxy
@@ -94,17 +116,17 @@ class PrometheusApi:
         for warning in (*(answer.get("warnings") or ()), *(answer.get("infos") or ())):
             if str(warning) not in self._warned and len(self._warned) < _MOST_WARNINGS:
                 self._warned.add(str(warning))
-                self._warn(self._scrubbed(f"Prometheus says: {warning}"))
+                self._warn(Notice("prometheus_says", self._scrubbed(f"Prometheus says: {warning}")))
         if passed:
             return said
-        kind = BadQuery if status in (400, 422) else PrometheusError
-        if answer.get("errorType") == "timeout" or "too many samples" in said:
+        kind: type[PrometheusError] = Unprocessable if status in (400, 422) else PrometheusError
+        if answer.get("errorType") == "timeout":
             kind = TooMuch
         raise kind(self._scrubbed(f"Prometheus at {self.url} says: {said}")[:600])
 
     def _get(self, url: str) -> tuple[int, str, bytes]:
-        headers = {"Accept-Encoding": "gzip", "User-Agent": "hurstream", **self._authorization()}
-        request = urllib.request.Request(url, headers=headers)
+        headers = {"Accept-Encoding": "gzip", "User-Agent": "hurstream", **self._headers}
+        request = urllib.request.Request(url, headers=headers | self._authorization())
         try:
             try:
                 response = self._opener.open(request, timeout=_TIMEOUT_SECONDS)
@@ -130,12 +152,14 @@ class PrometheusApi:
         if status in (401, 403):
             advice = "give --prometheus-token-file, or USER@ in the URL and a password"
             problem += ": the credentials are refused" if self._authorization() else f": {advice}"
+            if "X-Scope-Orgid" not in self._headers:
+                problem += "; Mimir needs --prometheus-header 'X-Scope-OrgID: TENANT'"
         elif status in (200, 404):
             problem += ", not as Prometheus's API does: give the URL that /api/v1 is under"
         elif status >= 400 and not body.lstrip().startswith(b"<"):
             text = " ".join(self._scrubbed(body.decode(errors="replace")).split())
             problem += f": {text[:200]}" if text and text != reason else ""
-        kind = TooMuch if status in (413, 504) else PrometheusError
+        kind = TooMuch if status in (413, 422, 504) else PrometheusError
         return kind(self._scrubbed(problem))
 
     def _by_proxy(self) -> str:

@@ -5,22 +5,19 @@ from collections.abc import Callable, Generator
 
 import numpy as np
 
+from hurstream._notices import Notice, codes
 from hurstream.client import Client, NotFoundError, SeriesEstimate
 from hurstream.estimators.artefacts import about_smoothing
-from hurstream.followers.track import FILLED, LEFT_OUT, RESETS, Meter, Track
-from hurstream.traces.counters import CUMULATIVE, never_falls
-from hurstream.traces.trace import Floats, counted
+from hurstream.followers.intakes import Members, open_intake
+from hurstream.followers.track import Meter, SlotRun
+from hurstream.traces.slotting.counters import CUMULATIVE, never_falls
+from hurstream.traces.trace import Floats, duration
 
 Say = Callable[[str], None]
 Rounds = Generator[list["Pusher"], None, None]
 
 _REPORT_SECONDS = 60.0
 _JUDGED_SAMPLES = (256, 4096)  # a series is judged as it passes each of these
-_REPORTS = {
-    RESETS: ("time", "the counter was reset {}"),
-    FILLED: ("slot", "filled {} without a reading"),
-    LEFT_OUT: ("slot", "left out a gap of {} that no readings span"),
-}
 
 
 def find_series(client: Client, name: str) -> SeriesEstimate | None:
@@ -54,18 +51,20 @@ class Doubts:
 class Pusher:
     """After any failure of the client, `resume` must pass before the next `push`."""
 
-    def __init__(self, client: Client, name: str, meter: Meter, warn: Say) -> None:
+    def __init__(
+        self, client: Client, name: str, meter: Meter, warn: Say, source: str | None = None
+    ) -> None:
         self.name, self.pushed = name, 0
-        self._client, self._meter = client, meter
-        self._warn: Say = lambda warning: warn(f"{name}: {warning}")
-        self._track = Track(meter)
+        self._client, self._meter, self._source = client, meter, source
+        self._warn: Say = lambda words: warn(Notice(codes([words])[0], f"{name}: {words}"))
+        self._intake = open_intake(meter)
         self._stored_to: float | None = None
         self._doubts = Doubts(self._warn, self._doubt)
         self._reported_at = -_REPORT_SECONDS
 
     @property
     def read_to(self) -> float | None:
-        return self._track.read_to
+        return self._intake.read_to
 
     @property
     def doubted(self) -> bool:
@@ -83,37 +82,54 @@ class Pusher:
         if end_time is not None and abs(end_time - (self._stored_to or 0)) < slot / 2:
             return False
         if end_time is not None and end_time > now + max(2 * slot, 60):
-            self._warn(f"the series ends {end_time - now:,.0f} s from now; nothing is added before")
-        self.report()
-        self._track, self._stored_to = Track(self._meter, end_time), end_time
+            if self._stored_to is not None and self._stored_to <= now + slot:
+                return False  # another's mistake, which the server mends or reports at our push
+            ahead = f"the series ends {duration(end_time - now)} from now"
+            self._warn(Notice("ends_in_future", f"{ahead}; nothing is added before then"))
+        self._stored_to = end_time
+        self._start_afresh()
         return True
 
-    def push(self, times: Floats, readings: Floats) -> None:
-        meter = self._meter
-        try:
-            for run in self._track.add(times, readings):
-                self._client.push(
-                    self.name,
-                    run.values,
-                    slot_seconds=meter.slot_seconds,
-                    unit=meter.unit,
-                    start_time=run.start_time,
-                )
-                self._stored_to = run.start_time + len(run.values) * meter.slot_seconds
-                self.pushed += len(run.values)
-                self._doubts.add(run.values)
-        except Exception:
-            self._track = Track(meter, self._stored_to)
-            raise
+    def push(self, members: Members) -> None:
+        self._send(self._intake.add(members))
+
+    def complete(self) -> None:
+        """Every reading that there is for now has been given."""
+        self._send(self._intake.complete())
         if time.monotonic() - self._reported_at >= _REPORT_SECONDS:
             self.report()
 
     def report(self) -> None:
         """Say what has been repaired since the last report."""
-        for event, (noun, text) in _REPORTS.items():
-            if count := self._track.events.pop(event, 0):
-                self._warn(text.format(counted(count, noun)))
-                self._reported_at = time.monotonic()
+        repairs = self._intake.track.repairs
+        for notice in repairs.notices():
+            self._warn(notice)
+            self._reported_at = time.monotonic()
+        repairs.counts.clear()
+
+    def _send(self, runs: list[SlotRun]) -> None:
+        meter = self._meter
+        try:
+            for run in runs:
+                result = self._client.push(
+                    self.name,
+                    run.values,
+                    slot_seconds=meter.slot_seconds,
+                    unit=meter.unit,
+                    start_time=run.start_time,
+                    source=self._source,
+                )
+                self._stored_to = run.start_time + len(run.values) * meter.slot_seconds
+                self.pushed += result.accepted
+                self._intake.track.repairs.add("already_stored", result.skipped)
+                self._doubts.add(run.values)
+        except Exception:
+            self._start_afresh()
+            raise
+
+    def _start_afresh(self) -> None:
+        self.report()
+        self._intake = open_intake(self._meter, self._stored_to)
 
     def _doubt(self, values: Floats) -> list[str]:
         if not self._meter.counter and never_falls(values):
@@ -130,7 +146,7 @@ class Outages:
 
     def began(self, error: Exception) -> None:
         if type(error) not in self._causes:
-            self._warn(f"{error}; trying again")
+            self._warn(Notice("outage", f"{error}; trying again"))
         self._causes.add(type(error))
 
     def ended(self) -> None:

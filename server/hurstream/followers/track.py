@@ -1,21 +1,19 @@
 """Timed readings of one counter or gauge to the slots that a pushed series still lacks.
 
-A slot ends on a reading. Interpolating at other times would average neighbouring slots, which
-raises H. All that a track needs in order to resume is the time at which the series ends.
+All that a track needs in order to resume is the time at which the series ends.
 """
 
 import math
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
-from hurstream.traces.counters import increases
-from hurstream.traces.slots import at_nominal_length
-from hurstream.traces.trace import Floats, Integers, Reading
+from hurstream.traces.slotting.counters import MEMORY
+from hurstream.traces.slotting.repairs import Repairs
+from hurstream.traces.slotting.slotter import LEAP, LONGEST_GAP, Slotter, Steps
+from hurstream.traces.trace import Floats
 
-LONGEST_GAP = 4096  # slots; filling more would make up a sixteenth of the default window
-RESETS, FILLED, LEFT_OUT = "resets", "filled", "left out"
+_DRIFT = 0.4  # of a step; a server skips a slot that overlaps the series by more than half
 
 
 @dataclass(frozen=True)
@@ -29,6 +27,21 @@ class Meter:
     factor: float = 1.0
     fill: str = "line"
     smoothed: bool = False  # known to be, and said so
+    summed: bool = False  # a sum of counters, whose members are read one by one
+
+    @property
+    def steps(self) -> float:
+        """The readings in a slot."""
+        ratio = self.slot_seconds / self.interval_seconds
+        return round(ratio) if math.isclose(ratio, round(ratio)) else ratio
+
+    @property
+    def memory_seconds(self) -> float:
+        """How long before a series' end its readings still bear on the slots to come."""
+        return (MEMORY + 2) * self.interval_seconds
+
+    def slotter(self, repairs: Repairs, counter: bool) -> Slotter:
+        return Slotter(self.interval_seconds, counter, self.fill, repairs, LONGEST_GAP * self.steps)
 
 
 @dataclass(frozen=True)
@@ -40,92 +53,58 @@ class SlotRun:
 
 
 class Track:
-    """`end_time` is where the series ends, or None for a new one. `events` counts the repairs."""
+    """`end_time` is where the series ends, or None for a new one."""
 
     def __init__(self, meter: Meter, end_time: float | None = None) -> None:
-        self.meter, self.end_time = meter, end_time
-        self.events: Counter[str] = Counter()
-        # The last reading in the series' last slot, and those after it.
-        self._times, self._values = np.empty(0), np.empty(0)
-        self._last_value = math.nan
+        self.meter, self.end_time, self.repairs = meter, end_time, Repairs()
+        self._slotter = meter.slotter(self.repairs, meter.counter and not meter.summed)
+        self._stored_to = -math.inf if end_time is None else end_time + meter.interval_seconds / 2
+        self._held = Steps(np.empty(0), np.empty(0))  # those of an incomplete slot
+        self._step_end = -math.inf  # of the last step
+        self._slots = 0  # since the last break
 
-    @property
-    def read_to(self) -> float | None:
-        """The time after which readings are wanted; None if any will do."""
-        if len(self._times):
-            return float(self._times[-1])
-        return None if self.end_time is None else self.end_time - 2 * self.meter.slot_seconds
+    def add(self, times: Floats, values: Floats, last: bool = False) -> list[SlotRun]:
+        """Take each reading once, and return the slots that these complete.
 
-    def add(self, times: Floats, values: Floats) -> list[SlotRun]:
-        """Take readings in time order, old ones too, and return the slots that they complete."""
-        wanted = np.isfinite(values) & (times > (self.read_to or -math.inf))
-        times, values = times[wanted], values[wanted]
-        gaps = np.diff(times, prepend=self._times[-1:] if len(self._times) else times[:1])
-        breaks = np.flatnonzero(gaps > LONGEST_GAP * self.meter.slot_seconds)
-        runs = []
-        for number, part in enumerate(np.split(np.arange(len(times)), breaks)):
-            held = slice(0 if number else None)
-            self._times = np.concatenate([self._times[held], times[part]])
-            self._values = np.concatenate([self._values[held], values[part]])
-            if len(part) and (run := self._complete()) is not None:
-                runs.append(run)
+        Those of a sum are its increases.
+        """
+        if old := int(np.sum(times <= self._stored_to)):
+            counts = self.repairs.counts.copy()
+            self._slotter.add(times[:old], values[:old], release=True)
+            self.repairs.counts = counts  # as those were reported when they were new
+        steps = self._slotter.add(times[old:], values[old:], release=True, last=last)
+        new, runs = steps.ends > self._stored_to, []
+        for part in Steps(steps.values[new], steps.ends[new]).unbroken(self.meter.interval_seconds):
+            if part.ends[0] - self._step_end > LEAP * self.meter.interval_seconds:
+                self._held, self._slots = Steps(np.empty(0), np.empty(0)), 0
+            self._step_end = part.ends[-1]
+            runs += self._merged(*np.hstack([self._held, part]))
         return runs
 
-    def _complete(self) -> SlotRun | None:
-        meter, start = self.meter, self._start()
-        leeway = meter.interval_seconds / 2
-        # Slot 1 begins at `start`.
-        slots = np.ceil((self._times - start - leeway) / meter.slot_seconds).astype(np.int64)
-        whole = math.floor((self._times[-1] - start + leeway) / meter.slot_seconds)
-        ends = np.flatnonzero((np.diff(slots, append=slots[-1] + 1) > 0) & (slots <= whole))
-        ends = ends[max(int(np.sum(slots[ends] <= 0)) - 1, 0) :]  # of the old slots, the last
-        if not len(ends) or slots[ends[-1]] < 1:
-            return None
-        values = self._gains(slots, ends) if meter.counter else self._means(slots, ends)
-        known = np.flatnonzero(~np.isnan(values))
-        if not len(known):
-            return None
-        values = values[: known[-1] + 1]  # a reset waits for the slot after it
-        kept = np.searchsorted(slots, len(values), "right") - 1
-        if meter.counter:
-            self.events[RESETS] += int(np.sum(np.isnan(self._steps(ends[0], int(kept)))))
-        self.events[FILLED] += len(values) - int(np.sum((slots[ends] > 0) & (ends <= kept)))
-        self._fill(values, known)
-        self._times, self._values = self._times[kept:], self._values[kept:]
-        self.end_time = round(start + len(values) * meter.slot_seconds, 6)  # or errors add up
-        return SlotRun(start, values * meter.factor)
+    def _merged(self, values: Floats, ends: Floats) -> list[SlotRun]:
+        """Whole steps to a slot. Where that is no whole number, slots hold one more or less."""
+        meter, ratio = self.meter, self.meter.steps
+        ideal = ratio * np.arange(self._slots, self._slots + len(values) / ratio + 2)
+        edges = (np.rint(ideal) - np.rint(ideal[0])).astype(np.int64)
+        edges = edges[edges <= len(values)]
+        count, used = len(edges) - 1, edges[-1]
+        self._held, self._slots = Steps(values[used:], ends[used:]), self._slots + count
+        if not count:
+            return []
+        sums = np.add.reduceat(values[:used], edges[:-1])
+        slots = sums / (np.diff(edges) / (ratio if meter.counter else 1))
+        end = ends[used - 1] + (ideal[count] - np.rint(ideal[count])) * meter.interval_seconds
+        start = self._start(float(end) - count * meter.slot_seconds)
+        self.end_time = round(start + count * meter.slot_seconds, 6)  # or errors add up
+        return [SlotRun(start, slots * meter.factor)]
 
-    def _start(self) -> float:
-        """Where the next slot begins: at the series' end, unless no reading leads on from there."""
-        meter, first = self.meter, float(self._times[0])
-        start = first if meter.counter else first - meter.interval_seconds
-        if self.end_time is None or start > self.end_time + meter.interval_seconds / 2:
-            if self.end_time is not None:
-                self.events[LEFT_OUT] += round((start - self.end_time) / meter.slot_seconds)
-            self.end_time, self._last_value = start, math.nan
-        return self.end_time
-
-    def _steps(self, first: int, last: int) -> Floats:
-        """The counter's increases. NaN where it fell, as a reset hides how far it had come."""
-        steps = increases(self._values[first : last + 1], Reading())
-        return np.where(steps < 0, np.nan, steps)
-
-    def _gains(self, slots: Integers, ends: Integers) -> Floats:
-        """What a counter gained across a gap is known, and is spread over it."""
-        gains = np.add.reduceat(self._steps(ends[0], ends[-1]), ends[:-1] - ends[0])
-        lengths = np.diff(self._times[ends]) / self.meter.slot_seconds
-        return np.repeat(at_nominal_length(gains, lengths), np.diff(slots[ends].clip(0)))
-
-    def _means(self, slots: Integers, ends: Integers) -> Floats:
-        inside = (slots > 0) & (slots <= slots[ends[-1]])
-        counts = np.bincount(slots[inside] - 1)
-        sums = np.bincount(slots[inside] - 1, self._values[inside])
-        return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
-
-    def _fill(self, values: Floats, known: Integers) -> None:
-        holes = np.flatnonzero(np.isnan(values))
-        places, heights = known, values[known]
-        if not math.isnan(self._last_value):
-            places, heights = np.append(-1, places), np.append(self._last_value, heights)
-        values[holes] = 0 if self.meter.fill == "zero" else np.interp(holes, places, heights)
-        self._last_value = float(values[-1])
+    def _start(self, by_the_readings: float) -> float:
+        """The series' end, unless the readings have drifted from it."""
+        if self.end_time is None:
+            return by_the_readings
+        drift, most = by_the_readings - self.end_time, _DRIFT * self.meter.interval_seconds
+        if drift > most:
+            if self.end_time < self._stored_to and drift > LEAP * self.meter.slot_seconds:
+                self.repairs.counts["closed_gap"] = round(drift / self.meter.slot_seconds)
+            return by_the_readings
+        return self.end_time - most if drift < -most else self.end_time

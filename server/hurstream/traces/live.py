@@ -9,6 +9,7 @@ import dataclasses
 import io
 import itertools
 import os
+import select
 import stat
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -16,6 +17,7 @@ from typing import TYPE_CHECKING, BinaryIO, cast
 
 import numpy as np
 
+from hurstream._notices import Notice
 from hurstream.traces.decoding import is_binary
 from hurstream.traces.formats.documents import kind_of_json
 from hurstream.traces.formats.recognise import read_source
@@ -27,6 +29,10 @@ if TYPE_CHECKING:
 
 _BLOCK_BYTES = 1 << 16
 _MAX_LINE_BYTES = 1 << 20
+_PAUSE_SECONDS = 1.0  # or half a slot, if that is less
+_READ_WHOLE = Notice(
+    "read_whole", "the lines are not one a slot, so the pipe is read to its end first"
+)
 
 
 def is_live(path: str) -> bool:
@@ -69,12 +75,13 @@ class PipeFeed:
                     if feed := settle(seen[: _whole_lines(seen)], self.reading, self.warn):
                         break
             except NotLinesError:
-                self.warn("the lines are not one a slot, so the pipe is read to its end first")
+                self.warn(_READ_WHOLE)
             if feed is None:
                 yield self._whole(seen, file)
             else:
                 self.slot_seconds, self.unit = feed.slot_seconds, feed.unit
-                yield from _followed(feed, itertools.chain([seen], arrivals))
+                parts = _followed(feed, itertools.chain([seen], arrivals), file)
+                yield from filter(len, parts)
 
     def _whole(self, seen: bytes, rest: BinaryIO) -> Floats:
         if not seen.strip():
@@ -96,16 +103,26 @@ def _whole_lines(data: bytes) -> int:
     return data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1
 
 
-def _followed(feed: "LineFeed", blocks: Iterator[bytes]) -> Iterator[Floats]:
+def _pauses(file: BinaryIO, seconds: float) -> bool:
+    try:
+        return not select.select([file], [], [], seconds)[0]
+    except (OSError, ValueError):  # Windows cannot wait for a pipe
+        return True
+
+
+def _followed(feed: "LineFeed", blocks: Iterator[bytes], file: BinaryIO) -> Iterator[Floats]:
     data = b""
-    for block in itertools.chain(blocks, [b"\n"]):
+    for block in blocks:
         data += block
         end = _whole_lines(data)
         if len(data) - end > _MAX_LINE_BYTES:
             raise TraceError("the pipe no longer carries lines of values")
-        if end and len(values := feed.samples(data[:end])):
-            yield values
+        values = feed.samples(data[:end]) if end else np.empty(0)
         data = data[end:]
+        if _pauses(file, min((feed.slot_seconds or 0) / 2, _PAUSE_SECONDS)):
+            values = np.append(values, feed.rest(last=False))
+        yield values
+    yield np.append(feed.samples(data + b"\n"), feed.rest(last=True))
     feed.close()
 
 

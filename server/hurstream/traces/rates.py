@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from hurstream.traces.slots import MIRRORED, Measurements, fill, in_order, is_mirrored, unit_of
+from hurstream.traces.slots import MIRRORED, Measurements, in_order, is_mirrored, unit_of
+from hurstream.traces.slotting.repairs import Repairs
+from hurstream.traces.slotting.slotter import fill_holes
 from hurstream.traces.trace import MAX_SLOTS, Reading, Trace, TraceError, duration, gap_advice
 
 _LONG_SILENCE = 20  # usual intervals
@@ -17,7 +19,7 @@ def integrate(series: Measurements, reading: Reading) -> Trace:
     times, rates = in_order(series.times, series.values * unit.factor, reading)
     if is_mirrored(rates, reading):
         rates = np.abs(rates)
-        reading.note("mirrored", MIRRORED)
+        reading.warnings.append(MIRRORED)
     times = times - times[0]
     lengths = np.diff(times)
     usual = float(np.median(lengths))
@@ -41,7 +43,9 @@ def integrate(series: Measurements, reading: Reading) -> Trace:
             "slot_too_short",
             f"the rows are about {duration(usual)} apart, so shorter slots only repeat them",
         )
-    totals = np.concatenate([[0], np.cumsum(fill(rates, reading)[1:] * lengths)])
+    rates = fill_holes(rates, reading.fill, repairs := Repairs())
+    reading.warnings += repairs.notices()
+    totals = np.concatenate([[0], np.cumsum(rates[1:] * lengths)])
     values = np.diff(np.interp(start + slot * np.arange(math.floor(slots) + 1), times, totals))
     if not np.isfinite(values).all():
         raise TraceError("the values are too large to compute with: scale them down")

@@ -4,21 +4,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hurstream._notices import Notice
 from hurstream.traces.cells import Unit, parse_unit
-from hurstream.traces.counters import CUMULATIVE, increases, never_falls
+from hurstream.traces.slotting.arrivals import are_stray, by_time
+from hurstream.traces.slotting.counters import CUMULATIVE, never_falls
+from hurstream.traces.slotting.grid import JITTER
+from hurstream.traces.slotting.repairs import Repairs
+from hurstream.traces.slotting.slotter import Slotter
 from hurstream.traces.trace import (
     MAX_SLOTS,
+    Flags,
     Floats,
     Reading,
     Trace,
     TraceError,
     duration,
-    gap_advice,
     too_long,
 )
 
-MIRRORED = "no value is above zero, as in a mirrored graph: took their magnitudes"
-_JITTER = 0.01  # of a step; an interval this close to its nominal length is taken as exact
+MIRRORED = Notice(
+    "mirrored", "no value is above zero, as in a mirrored graph: took their magnitudes"
+)
 
 
 @dataclass
@@ -62,11 +68,6 @@ def find_step(times: Floats) -> float:
     return next((step for step in candidates if abs(step - mean) <= min(doubt, mean / 50)), mean)
 
 
-def at_nominal_length(amounts: Floats, lengths: Floats) -> Floats:
-    """Scale the amounts of intervals whose `lengths`, in steps, are not 1."""
-    return np.where(np.abs(lengths - 1) <= _JITTER, amounts, amounts / lengths)
-
-
 def to_trace(series: Measurements, reading: Reading) -> Trace:
     if reading.input_format not in (None, "samples"):
         raise TraceError(f"--input-format {reading.input_format} does not fit {series.origin}")
@@ -77,18 +78,18 @@ def to_trace(series: Measurements, reading: Reading) -> Trace:
     values = series.values * unit.factor
     if (series.times is not None or unit.name) and is_mirrored(values, reading):
         values = np.abs(values)
-        reading.note("mirrored", MIRRORED)
+        reading.warnings.append(MIRRORED)
     if series.times is None:
         if step is None and (reading.from_seconds, reading.to_seconds) != (None, None):
             raise TraceError("the file has no times, so --from and --to need --slot")
         times = np.arange(len(values), dtype=np.float64) * (step or 1.0)
     else:
-        times, values = in_order(series.times, values, reading)
+        times, values = in_order(series.times, values, reading, sparse=reading.fill == "zero")
         step = find_step(times) if len(times) > 1 else step
     values = _on_grid(times - times[:1], values, step or 1.0, reading)
     if never_falls(values) and not reading.difference:
         reading.note(
-            "cumulative",
+            CUMULATIVE.code,
             CUMULATIVE
             + (", or --input-format packets or mahimahi for times" if series.times is None else ""),
         )
@@ -128,15 +129,39 @@ def unit_of(own: Unit, reading: Reading) -> Unit:
     )
 
 
-def in_order(times: Floats, values: Floats, reading: Reading) -> tuple[Floats, Floats]:
-    """Sorted distinct times, with the mean of the values at each."""
-    if np.all(times[1:] > times[:-1]):
-        return times, values
-    distinct, index = np.unique(times, return_inverse=True)
+def strays(times: Floats, values: Floats, *, sparse: bool) -> Flags:
+    """The rows with a wrong time. Rows in no order have none, and one may only be misplaced."""
+    stray, known = np.zeros(len(times), np.bool), ~np.isnan(values)
+    times = times if known.all() else times[known]
+    falls = np.count_nonzero(times[1:] < times[:-1])
+    order = -1 if falls > len(times) / 2 else 1
+    steps = np.abs(np.diff(times[:1000]))
+    if min(falls, len(times) - 1 - falls) > max(len(times) / 5, 1) or not steps.any():
+        return stray
+    step = _median(steps[steps > 0])
+    found = are_stray(times[::order], step, sparse=sparse)[::order]
+    if found.any() and len(others := distinct(times[~found])) > 1:
+        after = np.searchsorted(others, times[found]).clip(1, len(others) - 1)
+        lengths = np.abs(others[[after - 1, after]] - times[found]) / step
+        found[found] = np.any(np.rint(lengths) != 1, axis=0)
+    stray[known] = found
+    return stray
+
+
+def in_order(
+    times: Floats, values: Floats, reading: Reading, *, sparse: bool = True
+) -> tuple[Floats, Floats]:
+    """Sorted distinct times, with the mean of the values at each. Wrong times are left out."""
+    if (stray := strays(times, values, sparse=sparse)).any():
+        times, values, repairs = times[~stray], values[~stray], Repairs()
+        repairs.add("stray_time", np.count_nonzero(stray))
+        reading.warnings += repairs.notices()
+    distinct, means = by_time(times, values)
+    if len(distinct) == len(times):
+        return distinct, means
     known = ~np.isnan(values)
-    counts = np.bincount(index[known], minlength=len(distinct))
-    means = np.bincount(index[known], values[known], len(distinct)) / counts
-    differing = np.count_nonzero(~np.isclose(means[index[known]], values[known], 1e-12, 0))
+    own_means = means[np.searchsorted(distinct, times[known])]
+    differing = np.count_nonzero(~np.isclose(own_means, values[known], 1e-12, 0))
     if differing > max(len(values) / 2, 4):
         raise TraceError(
             "most rows share their time with another: give --input-format packets to add them "
@@ -152,7 +177,7 @@ def in_order(times: Floats, values: Floats, reading: Reading) -> tuple[Floats, F
 def _on_grid(times: Floats, values: Floats, step: float, reading: Reading) -> Floats:
     """One value a step, from sorted times that start at zero."""
     low, high = reading.window
-    inside = (times >= low - step * _JITTER) & (times < high - step * _JITTER)
+    inside = (times >= low - step * JITTER) & (times < high - step * JITTER)
     if len(times) and not inside.any():
         raise TraceError(f"--from and --to keep nothing of these {duration(times[-1] + step)}")
     if not inside.all():
@@ -165,70 +190,16 @@ def _on_grid(times: Floats, values: Floats, step: float, reading: Reading) -> Fl
     if len(known) < len(values):
         times, values = times[known], values[known]
     del known
-    lengths = np.diff(times) / step
-    _check_gaps(times, lengths, step, reading)
-    if reading.difference:
-        values = at_nominal_length(increases(values, reading), lengths)
-        # What a counter gained across a gap is known, and is spread over it.
-        repeats = np.diff(np.rint(_slots(lengths))).astype(np.int64)
-        reading.warn(
-            "filled_readings",
-            int(np.sum(repeats[repeats > 1] - 1)),
-            "missing reading",
-            "filled {} evenly",
-        )
-        return fill(np.repeat(values, repeats), reading)
-    if np.all(np.abs(lengths - 1) < 0.5):
-        return values
-    slots = _slots(lengths).astype(np.int64)
-    counts = np.bincount(slots)
-    reading.warn(
-        "rows_too_close",
-        len(slots) - int(np.count_nonzero(counts)),
-        "row",
-        "averaged {} too close to another",
-    )
-    return fill(np.bincount(slots, values) / counts, reading)
-
-
-def _slots(lengths: Floats) -> Floats:
-    """Each row's slot. Counting step by step lets a logger's clock drift without false gaps."""
-    whole = np.rint(lengths)
-    slots = np.cumsum(whole) if whole.all() else np.rint(np.cumsum(lengths))
-    return np.concatenate([[0.0], slots])
-
-
-def _check_gaps(times: Floats, lengths: Floats, step: float, reading: Reading) -> None:
-    count = lengths.sum() + 1
-    if count <= MAX_SLOTS and (count <= max(2 * len(times), 10) or reading.fill == "zero"):
-        return
-    widest = int(lengths.argmax())
-    advice = gap_advice(times[widest], times[widest + 1])
-    if count <= MAX_SLOTS:
-        advice += ", or give --fill zero if nothing means no traffic"
-    raise TraceError(
-        f"only {len(times):,} of {count:,.0f} steps of {duration(step)} have a value: {advice}"
-    )
-
-
-def fill(values: Floats, reading: Reading) -> Floats:
-    missing = np.isnan(values)
-    if missing.all():
-        raise TraceError("there are no values")
-    holes = np.flatnonzero(missing)
-    if reading.fill == "zero":
-        values[holes] = 0
-    elif len(holes):
-        values[holes] = np.interp(holes, np.flatnonzero(~missing), values[~missing])
-    method = "with zero" if reading.fill == "zero" else "by interpolation"
-    reading.warn("filled_values", len(holes), "missing value", "filled {} " + method)
+    slotter = Slotter(step, reading.difference, reading.fill)
+    values = slotter.whole(times, values)
+    reading.warnings += slotter.repairs.notices()
     return values
 
 
 def _merge_slots(values: Floats, step: float, slot_seconds: float) -> Floats:
     """Sums of whole steps. A last slot that would be incomplete is left out."""
     steps = np.rint(slot_seconds / step)
-    if not abs(slot_seconds / step - steps) <= _JITTER * steps:
+    if not abs(slot_seconds / step - steps) <= JITTER * steps:
         raise TraceError(
             f"the rows are {duration(step, digits=6)} apart: --slot must be a multiple of that"
         )

@@ -30,6 +30,10 @@ class TraceError(ValueError):
     """A file that cannot be read as asked. The message names the cause and the fix."""
 
 
+class ColumnError(TraceError):
+    """It is not known which column or series is wanted, and more rows would not tell."""
+
+
 class NoRowsError(TraceError):
     """There is nothing to read; or, in a pipe, nothing yet."""
 
@@ -187,9 +191,9 @@ def choose(names: Sequence[str], wanted: str, flag: str = "--column") -> int:
             return matches[0]
         if matches:
             numbers = ", ".join(str(index + 1) for index in matches[:12])
-            raise TraceError(f"{flag} {quoted(wanted)} fits numbers {numbers}: give one of these")
+            raise ColumnError(f"{flag} {quoted(wanted)} fits numbers {numbers}: give one of these")
     hint = "" if wanted.isascii() else "; if these look garbled, give --encoding"
-    raise TraceError(f"{flag} {quoted(wanted)} is none of {listed(names)}{hint}")
+    raise ColumnError(f"{flag} {quoted(wanted)} is none of {listed(names)}{hint}")
 
 
 def gap_advice(start: float, end: float) -> str:

@@ -15,7 +15,8 @@ from hurstream.client import InvalidArgumentError, NotFoundError, PreconditionEr
 from hurstream.estimators import OnlineWavelet
 from hurstream.service.errors import NotApplicable, OverLimit
 from hurstream.service.memory import MemoryBudget
-from hurstream.service.monitor.pushed import PushedBatch, PushedSeries
+from hurstream.service.monitor.batches import PushedBatch
+from hurstream.service.monitor.pushed import PushedSeries
 from hurstream.service.settings import Settings
 from hurstream.service.stores import open_store
 from hurstream.service.stores.base import Record
@@ -99,7 +100,7 @@ async def test_rival_pushes_and_their_retries_count_once_each(one, other, store,
     async def pusher(caller, values):
         for sequence, value in enumerate(values):
             tries = (at.push([value], caller=(caller, sequence)) for at in (one, other))
-            assert sorted(await asyncio.gather(*tries)) == [0, 1]
+            assert sorted(len(each.values) for each in await asyncio.gather(*tries)) == [0, 1]
 
     await asyncio.gather(pusher("a", range(50)), pusher("b", range(50, 100)))
     values = (await other.pushed.find("link")).values

@@ -111,6 +111,7 @@ def _message(series: Series, fresh: bool) -> pb.Series:
         slot_seconds=series.slot_seconds,
         unit=series.unit or "",
         end_time=series.end_time,
+        source=series.source,
     )
     if reading:
         message.MergeFromString(reading.message)

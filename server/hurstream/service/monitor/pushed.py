@@ -6,19 +6,23 @@ starts its estimator afresh from the multiple before, which is also the oldest s
 
 import asyncio
 import logging
-import math
-import time
-import uuid
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hurstream.estimators.checks import MAX_MAGNITUDE, OUT_OF_RANGE
-from hurstream.service.errors import Invalid, NotApplicable, OverLimit, StoreUnavailable
+from hurstream.service.errors import NotApplicable, OverLimit, StoreUnavailable
 from hurstream.service.memory import Lease, MemoryBudget
+from hurstream.service.monitor.batches import (
+    Leap,
+    Outcome,
+    PushedBatch,
+    extended,
+    new_record,
+    source_of,
+)
 from hurstream.service.monitor.monitor import Monitor, no_series
 from hurstream.service.monitor.series import Series
 from hurstream.service.settings import Settings
@@ -29,64 +33,8 @@ Floats = NDArray[np.float64]
 
 _LONGEST_WINDOW_KEPT = 2**20
 _READ_SAMPLES = 2**16
-_SLOT_TOLERANCE = 0.01  # two exports of one series have median steps this close
-_UNIT_CHARACTERS = 32
-_LATEST_TIME = 1e11  # seconds; a time in milliseconds is later
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class PushedBatch:
-    """One message's samples, and what it says of them. Invalid unless all of that is sound."""
-
-    values: Floats
-    slot_seconds: float | None = None
-    unit: str | None = None
-    start_time: float | None = None
-
-    def __post_init__(self) -> None:
-        if not (sound := np.abs(self.values) <= MAX_MAGNITUDE).all():
-            index = np.argmin(sound)
-            raise Invalid("values", f"{OUT_OF_RANGE}, but sample {index} is {self.values[index]:g}")
-        if self.slot_seconds is not None and not 1e-12 <= self.slot_seconds <= 1e9:
-            problem = f"slot_seconds must be from 1e-12 to 1e9, not {self.slot_seconds:g}"
-            raise Invalid("slot_seconds", problem)
-        if self.unit and not (self.unit.isprintable() and len(self.unit) <= _UNIT_CHARACTERS):
-            raise Invalid("unit", f"unit must be at most {_UNIT_CHARACTERS} printable characters")
-        if self.start_time is not None and self.slot_seconds is None:
-            raise Invalid("start_time", "start_time needs slot_seconds")
-        if self.start_time is not None and not 0 <= self.start_time <= _LATEST_TIME:
-            problem = f"start_time must be a Unix time in seconds, not {self.start_time:g}"
-            raise Invalid("start_time", problem)
-
-
-def _extended(record: SeriesRecord, batch: PushedBatch, span: int) -> tuple[SeriesRecord, Floats]:
-    """The series after a batch, and the samples that it gains."""
-    slot, unit = record.slot_seconds or batch.slot_seconds, record.unit or batch.unit
-    advice = "push under another name, or delete the series"
-    if slot and not math.isclose(slot, batch.slot_seconds or slot, rel_tol=_SLOT_TOLERANCE):
-        problem = f"{record.name!r} has slots of {slot:g} s, not {batch.slot_seconds:g} s"
-        raise NotApplicable("slot_seconds", f"{problem}: use that slot, {advice}")
-    if batch.unit and batch.unit != unit:
-        raise NotApplicable("unit", f"{record.name!r} counts {unit}, not {batch.unit}: {advice}")
-    values, end_time = batch.values, record.end_time
-    if batch.start_time is not None and batch.slot_seconds is not None:
-        if end_time is not None:
-            values = values[max(round((end_time - batch.start_time) / batch.slot_seconds), 0) :]
-        if len(values):
-            end_time = batch.start_time + len(batch.values) * batch.slot_seconds
-    samples = record.samples + len(values)
-    extended = replace(
-        record,
-        samples=samples,
-        first=max(record.first, (samples // span - 1) * span),
-        slot_seconds=slot,
-        unit=unit,
-        end_time=end_time,
-        last_sample_seconds=time.time() if len(values) else record.last_sample_seconds,
-    )
-    return extended, values
 
 
 @dataclass
@@ -96,6 +44,7 @@ class _Shown:
     series: Series
     record: SeriesRecord
     lease: Lease
+    leap: Leap | None = None
 
 
 class PushedSeries:
@@ -112,20 +61,22 @@ class PushedSeries:
         self._stamp = 0
         self._left_out: set[str] = set()  # stored, but damaged or beyond this replica's memory
 
-    async def push(self, name: str, batch: PushedBatch, caller: tuple[str, int] | None) -> int:
-        """Store the samples that are no repeat, and return how many those were."""
+    async def push(self, name: str, batch: PushedBatch, caller: tuple[str, int] | None) -> Outcome:
+        """Store the samples that are no repeat."""
         async with self._lock(name):
             try:
-                saved, values = await self._append(name, batch, caller)
+                saved, outcome = await self._append(name, batch, caller)
             except BaseException:
                 if name in self._shown and not self._shown[name].record.stamp:
                     self._forget(name)
                 raise
             if saved is None:
-                return 0
+                return Outcome(batch.values[:0])
             with suppress(StoreUnavailable, OverLimit):  # stored all the same, for `keep_up`
-                await self._show(saved, values)
-            return len(values)
+                await self._show(saved, outcome.values)
+            if shown := self._current(name):
+                shown.leap = outcome.leap
+            return outcome
 
     async def delete(self, name: str) -> None:
         async with self._lock(name):
@@ -167,15 +118,17 @@ class PushedSeries:
 
     async def _append(
         self, name: str, batch: PushedBatch, caller: tuple[str, int] | None
-    ) -> tuple[SeriesRecord | None, Floats]:
+    ) -> tuple[SeriesRecord | None, Outcome]:
         while True:
-            before = await self._store.get_series(name) or SeriesRecord(name, uuid.uuid4().hex)
-            after, values = _extended(before, batch, self._span)
+            before = await self._store.get_series(name) or new_record(name, batch)
+            shown = self._current(name)
+            leap = shown.leap if shown and shown.record.id == before.id else None
+            after, outcome = extended(before, batch, self._span, leap)
             if not before.stamp and self._monitor.get(name) is None:
                 self._start(before)  # a refusal for want of memory must come before the write
-            data = values.astype(SAMPLE_TYPE, copy=False).tobytes()
+            data = outcome.values.astype(SAMPLE_TYPE, copy=False).tobytes()
             with suppress(Overtaken):  # by another replica
-                return await self._store.append(after, data, caller, self._most), values
+                return await self._store.append(after, data, caller, self._most), outcome
 
     async def _follow(self, records: list[SeriesRecord]) -> None:
         for record in records:
@@ -225,7 +178,7 @@ class PushedSeries:
                 series.restart(start, values)
         series.slot_seconds, series.unit = record.slot_seconds, record.unit
         series.end_time, series.last_sample_seconds = record.end_time, record.last_sample_seconds
-        shown.record = record
+        series.source, shown.record = source_of(record), record
         self._left_out.discard(record.name)
         return True
 

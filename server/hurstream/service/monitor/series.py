@@ -48,6 +48,7 @@ class Series:
         self.slot_seconds = spec.slot_seconds if spec else None
         self.unit: str | None = spec.unit if spec else None
         self.end_time: float | None = None  # of the last slot, where a pusher gave times
+        self.source = ""  # what a pusher named as its origin
         self.last_sample_seconds: float | None = None
         self.reading: Readout | None = None
         self.read_at = time.monotonic()  # when the reading was last known to be up to date

@@ -6,11 +6,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from hurstream.service.errors import NotFound, check_range
+from hurstream.service.errors import NotFound, Refusal, check_range
 from hurstream.service.limits import Limits
+from hurstream.service.monitor.batches import PushedBatch
 from hurstream.service.monitor.estimating import FEW
 from hurstream.service.monitor.monitor import Monitor, no_series
-from hurstream.service.monitor.pushed import PushedBatch, PushedSeries
+from hurstream.service.monitor.pushed import PushedSeries
 from hurstream.service.monitor.series import Series
 from hurstream.service.streams.directory import Directory
 from hurstream.v1 import monitor_pb2 as pb
@@ -25,6 +26,7 @@ def _batch(request: pb.PushRequest) -> PushedBatch:
         request.slot_seconds if request.HasField("slot_seconds") else None,
         request.unit or None,
         request.start_time if request.HasField("start_time") else None,
+        request.source,
     )
 
 
@@ -42,13 +44,24 @@ class MonitorService:
         self._monitor, self._directory, self._limits = monitor, directory, limits
 
     async def Push(self, requests: AsyncIterator[pb.PushRequest]) -> pb.PushResponse:
-        name, accepted = "", 0
-        async for request in requests:
-            name = self._limits.name(request.name or name)
-            self._limits.chunk("values", len(request.values))
-            caller = self._limits.caller(request.caller_id, request.sequence)
-            accepted += await self._pushed.push(name, _batch(request), caller)
-        return pb.PushResponse(accepted=accepted)
+        name, response = "", pb.PushResponse()
+        try:
+            async for request in requests:
+                name = self._limits.name(request.name or name)
+                self._limits.chunk("values", len(request.values))
+                caller = self._limits.caller(request.caller_id, request.sequence)
+                outcome = await self._pushed.push(name, _batch(request), caller)
+                response.accepted += len(outcome.values)
+                response.skipped += outcome.skipped
+                if outcome.warning and outcome.warning.code not in response.warning_codes:
+                    response.warnings.append(outcome.warning)
+                    response.warning_codes.append(outcome.warning.code)
+        except Refusal as refusal:
+            if response.accepted:  # first, since a long message is cut short
+                stored = f"after this call had stored {response.accepted:,} samples"
+                refusal.args = (f"{stored}: {refusal}",)
+            raise
+        return response
 
     async def GetEstimate(self, request: pb.GetEstimateRequest) -> pb.GetEstimateResponse:
         series = await self._find(self._limits.known_name(request.name))

@@ -12,7 +12,16 @@ from hurstream.traces.slots import Measurements, distinct, is_evenly_spaced, to_
 from hurstream.traces.tables.clocks import advances, find_clock, is_index, read_seconds
 from hurstream.traces.tables.names import hinted_unit, named_unit, names_a_rate
 from hurstream.traces.tables.table import Column, Table
-from hurstream.traces.trace import Floats, Reading, Trace, TraceError, choose, listed, quoted
+from hurstream.traces.trace import (
+    ColumnError,
+    Floats,
+    Reading,
+    Trace,
+    TraceError,
+    choose,
+    listed,
+    quoted,
+)
 
 _RATE_JITTER = 0.15  # of a step; rates that keep their times better are taken as evenly spaced
 
@@ -135,7 +144,7 @@ def value_column(
     if measured:
         names = listed([table.name_of(column) for column in numeric])
         paired = table.separator == "," and table.names == ["1", "2"]
-        raise TraceError(
+        raise ColumnError(
             f"there are {len(numeric)} columns of numbers: give --column with one of {names}"
             + " (and --time-column if one holds times)" * (clock is None)
             + ", or --unit requests to count the rows" * _is_uneven(table, clock, reading)

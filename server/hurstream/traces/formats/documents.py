@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from hurstream.traces.cells import Unit, is_missing
-from hurstream.traces.slots import Measurements, at_nominal_length, find_step
+from hurstream.traces.slots import Measurements, find_step
+from hurstream.traces.slotting.grid import at_nominal_length
 from hurstream.traces.trace import Floats, Reading, TraceError, choose, listed, quoted
 
 _START = re.compile(r'(?:\s*(?:```|//).*\n)*\s*(?=\{|\[\s*(?:[-\d"\[\]{]|null|NaN))')

@@ -6,21 +6,28 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hurstream._notices import Notice, codes
 from hurstream.traces import slots
-from hurstream.traces.arrivals import Slotter
-from hurstream.traces.counters import CUMULATIVE, never_falls
 from hurstream.traces.decoding import Text, normalise
 from hurstream.traces.formats import logs, stacks
 from hurstream.traces.formats.columns import Samples, understand
+from hurstream.traces.slotting.arrivals import Arrivals
+from hurstream.traces.slotting.counters import CUMULATIVE, never_falls
+from hurstream.traces.slotting.repairs import Repairs
+from hurstream.traces.slotting.slotter import Slotter
 from hurstream.traces.tables.clocks import read_seconds
 from hurstream.traces.tables.dates import DAY, leaves_day_open
 from hurstream.traces.tables.table import Table
 from hurstream.traces.tables.text import BlockCutter, find_cutter
-from hurstream.traces.trace import Floats, NoRowsError, Reading, TraceError
+from hurstream.traces.trace import ColumnError, Floats, NoRowsError, Reading, TraceError
 
 _STEP_EVIDENCE = 4  # rows with times, to find their step and to see whether series are stacked
 _EVIDENCE = 32  # rows; after so many, what is still in doubt is taken as it looks
 _PATIENCE = 1000  # lines; after so many, an error stands
+_COUNTED_LATER = {"summary_rows", "no_time", "blank_lines", "damaged_lines", "not_requests"}
+_TIMES_IGNORED = Notice(
+    "times_ignored", "most lines share their time with another, so the times are ignored"
+)
 
 
 class NotLinesError(Exception):
@@ -46,7 +53,7 @@ def settle(head: bytes, reading: Reading, warn: Callable[[str], None]) -> "LineF
         return None
     except TraceError as error:
         # More lines may settle a decimal mark or a step, but not which column is wanted.
-        if lines > (2 * _STEP_EVIDENCE if "--column" in str(error) else _EVIDENCE):
+        if lines > (2 * _STEP_EVIDENCE if isinstance(error, ColumnError) else _EVIDENCE):
             raise
         return None
     if not isinstance(found, Samples):
@@ -61,18 +68,20 @@ def settle(head: bytes, reading: Reading, warn: Callable[[str], None]) -> "LineF
     if np.isnan(values).all() or unnamed or (few and slots.is_mirrored(values, reading)):
         return None
     if times is not None:
+        times = times[~slots.strays(times, values, sparse=False)]
         moments = slots.distinct(times)
         if len(moments) < 0.6 * len(times) and reading.time_column is None and not few:
-            warn("most lines share their time with another, so the times are ignored")
+            warn(_TIMES_IGNORED)
             return settle(head, dataclasses.replace(reading, time_column="none"), warn)
         is_steady = np.all(np.diff(times) > 0) and slots.is_evenly_spaced(times)
         if len(moments) < (_STEP_EVIDENCE if few else 2) or (few and not is_steady):
             return None
-        if np.any(np.diff(times) < 0):
-            raise NotLinesError
         step = slots.find_step(moments)
-    for warning in trial.warnings:
-        if not warning.startswith(("left out", "skipped")):
+        Arrivals(step, True, repairs := Repairs()).add(times, times, release=True, last=True)
+        if repairs.counts["late_rows"]:
+            raise NotLinesError
+    for warning, code in zip(trial.warnings, codes(trial.warnings), strict=True):
+        if code not in _COUNTED_LATER:
             warn(warning)
     return LineFeed(cutter, table, found, step, reading, warn)
 
@@ -96,7 +105,8 @@ class LineFeed:
             raise TraceError("the values are rates and the lines have no times: give --slot")
         self.slot_seconds, self.unit = step, unit.name
         self._factor, self._seconds = unit.factor, step if step and unit.per_second else 1.0
-        self._slotter = Slotter(step or 1.0, reading.difference, warn, reading.fill)
+        self._slotter = Slotter(step or 1.0, reading.difference, reading.fill, timed=bool(step))
+        self._said: dict[str, int] = {}  # for each code, the count at its first warning
         self._line, self._rows, self._time = 1, 0, -np.inf
         self._may_be_mirrored = not reading.difference and (step is not None or bool(unit.name))
         self._first_values = np.empty(0)
@@ -109,17 +119,38 @@ class LineFeed:
         lines = normalise(lines)
         with np.errstate(all="ignore"):
             times, values = self._readings(lines, self._line)
-            self._line += lines.count(b"\n")
-            if self._found.clock is None:
-                times = self._rows + np.arange(len(values), dtype=np.float64)
-            else:
-                times, values = self._in_order(times, values)
-            self._rows += len(values)
-            self._look_for_counter(values)
-            return self._slotter.add(times, self._upright(values * self._factor)) * self._seconds
+        self._line += lines.count(b"\n")
+        if self._found.clock is None:
+            times = self._rows + np.arange(len(values), dtype=np.float64)
+        elif self._has_no_days and len(known := times[~np.isnan(times)]):
+            shift = DAY * np.rint((self._time - known[0]) / DAY) if self._time > -np.inf else 0
+            times, self._time = times + shift, known[-1] + shift
+        self._rows += len(values)
+        self._look_for_counter(values)
+        return self._slotted(times, values, release=False)
+
+    def rest(self, *, last: bool) -> Floats:
+        """The samples that waited for more lines, when the pipe pauses or after its `last`."""
+        return self._slotted(np.empty(0), np.empty(0), release=True, last=last)
 
     def close(self) -> None:
-        self._slotter.mishaps.close()
+        repairs = self._slotter.repairs
+        for notice in repairs.notices():
+            if repairs.counts[notice.code] > self._said[notice.code]:
+                self._warn(Notice(notice.code, f"in all, {notice}"))
+        self._slotter.check_gaps()
+
+    def _slotted(self, times: Floats, values: Floats, **how: bool) -> Floats:
+        with np.errstate(all="ignore"):
+            steps = self._slotter.add(times, self._upright(values * self._factor), **how)
+            for notice in self._slotter.repairs.notices():
+                self._say_once(notice)
+            return steps.values * self._seconds
+
+    def _say_once(self, notice: Notice) -> None:
+        if notice.code not in self._said:
+            self._said[notice.code] = self._slotter.repairs.counts[notice.code]
+            self._warn(notice)
 
     def _readings(self, lines: bytes, first: int) -> tuple[Floats, Floats]:
         """Halves the lines until those that cannot be read stand alone."""
@@ -143,29 +174,13 @@ class LineFeed:
         return np.append(one[0], other[0]), np.append(one[1], other[1])
 
     def _unreadable(self, message: str) -> None:
-        self._slotter.mishaps.note("skipped", "line", f"{message}, so the line is skipped")
-
-    def _in_order(self, times: Floats, values: Floats) -> tuple[Floats, Floats]:
-        timed = ~np.isnan(times)
-        times, values = times[timed], values[timed]
-        if not len(times):
-            return times, values
-        if self._has_no_days and self._time > -np.inf:
-            times = times + DAY * np.rint((self._time - times[0]) / DAY)
-        moments, index = np.unique(times, return_inverse=True)
-        known = ~np.isnan(values)
-        counts = np.bincount(index[known], minlength=len(moments))
-        means = np.bincount(index[known], values[known], len(moments)) / counts
-        repeats = len(times) - int(np.sum(moments > self._time))
-        message = "a time came again or too late; if series are stacked, give --where"
-        self._slotter.mishaps.note("merged or skipped", "repeated time", message, repeats)
-        self._time = max(self._time, moments[-1])
-        return moments, means
+        self._slotter.repairs.add("damaged_lines")
+        self._say_once(Notice("damaged_lines", f"{message}, so the line is skipped"))
 
     def _upright(self, values: Floats) -> Floats:
         self._may_be_mirrored &= not np.any(values > 0)
         if self._may_be_mirrored and np.any(values < 0):
-            self._slotter.mishaps.note("took", "magnitude", slots.MIRRORED, int(np.sum(values < 0)))
+            self._say_once(slots.MIRRORED)
             return np.abs(values)
         return values
 

@@ -11,10 +11,10 @@ from hurstream.traces.binning import (
     rows_in_order,
     stamp_resolution,
 )
-from hurstream.traces.counters import never_falls
 from hurstream.traces.exports.mahimahi import OPPORTUNITY_BYTES
 from hurstream.traces.formats.sizes import with_marks
 from hurstream.traces.slots import distinct, is_evenly_spaced
+from hurstream.traces.slotting.counters import never_falls
 from hurstream.traces.tables.clocks import read_seconds
 from hurstream.traces.tables.table import Column, Table
 from hurstream.traces.trace import Flags, Floats, Integers, Reading, Trace, TraceError, duration

@@ -11,6 +11,7 @@ from hurstream.traces.tables.clocks import read_seconds
 from hurstream.traces.tables.table import Column, Table
 from hurstream.traces.trace import (
     MAX_SLOTS,
+    ColumnError,
     Integers,
     NoRowsError,
     Reading,
@@ -177,4 +178,4 @@ def _stacked(table: Table, clock: Column, column: Column, names: list[str]) -> T
         advice = f"--column with one of {listed(names)}, or {where}"
     else:
         advice = f"{where} with one of {listed(names)}"
-    return TraceError(f"there are {len(names):,} series: give {advice}")
+    return ColumnError(f"there are {len(names):,} series: give {advice}")
