@@ -11,17 +11,19 @@ import typer
 
 from hurstream.cli import reports
 from hurstream.cli.options import option_group
+from hurstream.cli.prometheus_options import OptionalTraceFile, PrometheusOptions, load_traffic
 from hurstream.cli.specs import write_spec_file
 from hurstream.cli.terminal import note, print_table, progress, warn
-from hurstream.cli.trace_options import TraceFile, TraceOptions, load_trace
+from hurstream.cli.trace_options import TraceOptions
 
 if TYPE_CHECKING:
     from hurstream.analysis import Profile, Scorecard, Twin
 
 
 @option_group("reading", TraceOptions)
+@option_group("scraped", PrometheusOptions)
 def command(
-    file: TraceFile,
+    file: OptionalTraceFile = None,
     *,
     output: Annotated[
         str,
@@ -39,19 +41,20 @@ def command(
     seed: Annotated[int, typer.Option(metavar="S", help="The seed to write into the spec.")] = 0,
     plot: reports.PlotOption = None,
     as_json: reports.JsonOption = False,
+    scraped: PrometheusOptions,
     reading: TraceOptions,
 ) -> None:
     """Fit an endless twin to a trace, write its spec, and say how alike the two are."""
     from hurstream.analysis import fit
 
     for flag, path in (("-o", output), ("--plot", plot or "-")):
-        if "-" not in (file, path) and Path(path).exists() and Path(path).samefile(file):
+        if file and "-" not in (file, path) and Path(path).exists() and Path(path).samefile(file):
             raise ValueError(f"{flag} {path} would overwrite the trace; choose another name")
     if as_json and output == "-":
         raise ValueError("--json prints the scorecard, so the spec needs a file: give -o SPEC")
     span = reports.parse_octaves(octaves)
     reports.check_plot_path(plot)
-    trace = load_trace(file, reading, keep_packets=model in (None, "twin", "replay"))
+    trace = load_traffic(file, scraped, reading, keep_packets=model in (None, "twin", "replay"))
     with progress("fitting") as report:
         twin = fit(trace, model, octaves=span, seed=seed, progress=report)
     write_spec_file(output, twin.spec.to_dict())
@@ -74,7 +77,9 @@ def command(
     if plot is not None:
         from hurstream.analysis import plot_twin
 
-        reports.save_plot(plot_twin(trace, twin, title=reports.short_name(file)), plot)
+        reports.save_plot(
+            plot_twin(trace, twin, title=scraped.query or reports.short_name(file or "")), plot
+        )
 
 
 def _document(twin: "Twin") -> dict[str, object]:
