@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.harness import Figure
 from hurstream.estimators import estimate
 from hurstream.models import open_stream
-from hurstream.models.packets.flows import flow_specs
+from hurstream.models.runs import flow_specs
 from tests.needs import HURSTREAM
 from tests.players.wire import FAR, Receiver, link
 

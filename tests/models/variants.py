@@ -7,6 +7,9 @@ from hurstream.models import list_models, open_stream
 from hurstream.models.warm import least_keys
 
 MODELS = {model.name: model for model in list_models()}
+COUNTED = {"peak": 320, "count_edges": [10, 20, 40, 80, 160] * 3, "count_weights": [2, 30] * 9}
+CYCLIC = {"peak": 320, "cycle_range": [0.5, 2], "cycle_gains": [1, 1]}
+SPREAD = {"trace_slot_seconds": 0.025}
 GATE = {"on_slots": 20, "off_slots": 30}
 
 
@@ -31,6 +34,15 @@ VARIANTS = FORMS | {
     "load-gamma": {"model": "load", "marginal": "gamma", "mean": 30, "std": 30},
     "load-bytes": {"model": "load", "unit": "bytes", "packet_bytes": 100},
     "twin-continued": {"model": "twin", "hurst": 0.8},
+    "twin-recounted": {"model": "twin", "rescaling": COUNTED, "mean": 217.3},
+    "twin-thinned-spread": {"model": "twin", "rescaling": COUNTED, "mean": 3.1, **SPREAD},
+    "twin-merged": {
+        "model": "twin",
+        "rescaling": CYCLIC,
+        "mean": 91.7,
+        "trace_slot_seconds": 0.003,
+    },
+    "replay-spread": {"model": "replay", "rescaling": {"peak": 8}, "mean": 4.3, **SPREAD},
     "fgn-dw-haar": {"model": "fgn-dw", "wavelet": "haar"},
     "sap-paper": {"model": "sap", "classic": True, "sources": 2, "shape_a": 1, "shape_b": 2.9},
     "mgip-weighted": {"model": "mgip", "per_customer": 3},

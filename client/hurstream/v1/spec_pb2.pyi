@@ -1110,6 +1110,8 @@ class Twin(_message.Message):
     TRACE_LENGTH_FIELD_NUMBER: _builtins.int
     TABLES_FIELD_NUMBER: _builtins.int
     TRACE_OCTAVES_FIELD_NUMBER: _builtins.int
+    RESCALING_FIELD_NUMBER: _builtins.int
+    TRACE_SLOT_SECONDS_FIELD_NUMBER: _builtins.int
     quantum: _builtins.int
     """Samples are rounded without bias to whole multiples of this. By default they are not rounded.
     A whole number from 1 to 65535.
@@ -1124,6 +1126,10 @@ class Twin(_message.Message):
     """
     tables: _builtins.str
     """How amounts split at each time scale, packed as text by `hurstream fit`. It has no default."""
+    trace_slot_seconds: _builtins.float
+    """The time that one of the trace's slots covers. They are merged or spread to fill slot_seconds.
+    By default each fills one slot. A number from 1e-09 to 1e+07.
+    """
     @_builtins.property
     def packet_sizes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """The packet sizes in bytes. By default the quantum if it is a packet's size, else 1200. A list
@@ -1143,6 +1149,12 @@ class Twin(_message.Message):
         from 1 to 62.
         """
 
+    @_builtins.property
+    def rescaling(self) -> Global___Rescaling:
+        """The trace's ceiling and counting noise, as `hurstream fit` writes them. By default another
+        rate multiplies every sample. It is a table of keys.
+        """
+
     def __init__(
         self,
         *,
@@ -1153,29 +1165,87 @@ class Twin(_message.Message):
         trace_length: _builtins.int | None = ...,
         tables: _builtins.str | None = ...,
         trace_octaves: _abc.Iterable[_builtins.int] | None = ...,
+        rescaling: Global___Rescaling | None = ...,
+        trace_slot_seconds: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_quantum", b"_quantum", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_trace_length", b"_trace_length", "quantum", b"quantum", "tables", b"tables", "trace_hurst", b"trace_hurst", "trace_length", b"trace_length"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_quantum", b"_quantum", "_rescaling", b"_rescaling", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_trace_length", b"_trace_length", "_trace_slot_seconds", b"_trace_slot_seconds", "quantum", b"quantum", "rescaling", b"rescaling", "tables", b"tables", "trace_hurst", b"trace_hurst", "trace_length", b"trace_length", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_quantum", b"_quantum", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_trace_length", b"_trace_length", "packet_shares", b"packet_shares", "packet_sizes", b"packet_sizes", "quantum", b"quantum", "tables", b"tables", "trace_hurst", b"trace_hurst", "trace_length", b"trace_length", "trace_octaves", b"trace_octaves"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_quantum", b"_quantum", "_rescaling", b"_rescaling", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_trace_length", b"_trace_length", "_trace_slot_seconds", b"_trace_slot_seconds", "packet_shares", b"packet_shares", "packet_sizes", b"packet_sizes", "quantum", b"quantum", "rescaling", b"rescaling", "tables", b"tables", "trace_hurst", b"trace_hurst", "trace_length", b"trace_length", "trace_octaves", b"trace_octaves", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__quantum: _TypeAlias = _typing.Literal["quantum"]  # noqa: Y015
     _WhichOneofArgType__quantum: _TypeAlias = _typing.Literal["_quantum", b"_quantum"]  # noqa: Y015
+    _WhichOneofReturnType__rescaling: _TypeAlias = _typing.Literal["rescaling"]  # noqa: Y015
+    _WhichOneofArgType__rescaling: _TypeAlias = _typing.Literal["_rescaling", b"_rescaling"]  # noqa: Y015
     _WhichOneofReturnType__tables: _TypeAlias = _typing.Literal["tables"]  # noqa: Y015
     _WhichOneofArgType__tables: _TypeAlias = _typing.Literal["_tables", b"_tables"]  # noqa: Y015
     _WhichOneofReturnType__trace_hurst: _TypeAlias = _typing.Literal["trace_hurst"]  # noqa: Y015
     _WhichOneofArgType__trace_hurst: _TypeAlias = _typing.Literal["_trace_hurst", b"_trace_hurst"]  # noqa: Y015
     _WhichOneofReturnType__trace_length: _TypeAlias = _typing.Literal["trace_length"]  # noqa: Y015
     _WhichOneofArgType__trace_length: _TypeAlias = _typing.Literal["_trace_length", b"_trace_length"]  # noqa: Y015
+    _WhichOneofReturnType__trace_slot_seconds: _TypeAlias = _typing.Literal["trace_slot_seconds"]  # noqa: Y015
+    _WhichOneofArgType__trace_slot_seconds: _TypeAlias = _typing.Literal["_trace_slot_seconds", b"_trace_slot_seconds"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__quantum) -> _WhichOneofReturnType__quantum | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rescaling) -> _WhichOneofReturnType__rescaling | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__tables) -> _WhichOneofReturnType__tables | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__trace_hurst) -> _WhichOneofReturnType__trace_hurst | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__trace_length) -> _WhichOneofReturnType__trace_length | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__trace_slot_seconds) -> _WhichOneofReturnType__trace_slot_seconds | None: ...
 
 Global___Twin: _TypeAlias = Twin  # noqa: Y015
+
+@_typing.final
+class Rescaling(_message.Message):
+    """What `hurstream fit` learnt of a trace for playing it at another rate. It is not for editing."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PEAK_FIELD_NUMBER: _builtins.int
+    CYCLE_RANGE_FIELD_NUMBER: _builtins.int
+    CYCLE_GAINS_FIELD_NUMBER: _builtins.int
+    COUNT_EDGES_FIELD_NUMBER: _builtins.int
+    COUNT_WEIGHTS_FIELD_NUMBER: _builtins.int
+    peak: _builtins.float
+    """The trace's largest sample. Required."""
+    @_builtins.property
+    def cycle_range(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The least and the largest factor of the fitted envelope. By default there is no cycle."""
+
+    @_builtins.property
+    def cycle_gains(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """What makes up for the peak's cut, at even steps along that range."""
+
+    @_builtins.property
+    def count_edges(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Each level's five edges between classes of rate. By default samples are amounts, not counts."""
+
+    @_builtins.property
+    def count_weights(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """How steady the rate is in each level's six classes."""
+
+    def __init__(
+        self,
+        *,
+        peak: _builtins.float | None = ...,
+        cycle_range: _abc.Iterable[_builtins.float] | None = ...,
+        cycle_gains: _abc.Iterable[_builtins.float] | None = ...,
+        count_edges: _abc.Iterable[_builtins.float] | None = ...,
+        count_weights: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_peak", b"_peak", "peak", b"peak"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_peak", b"_peak", "count_edges", b"count_edges", "count_weights", b"count_weights", "cycle_gains", b"cycle_gains", "cycle_range", b"cycle_range", "peak", b"peak"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__peak: _TypeAlias = _typing.Literal["peak"]  # noqa: Y015
+    _WhichOneofArgType__peak: _TypeAlias = _typing.Literal["_peak", b"_peak"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__peak) -> _WhichOneofReturnType__peak | None: ...
+
+Global___Rescaling: _TypeAlias = Rescaling  # noqa: Y015
 
 @_typing.final
 class Replay(_message.Message):
@@ -1190,6 +1260,8 @@ class Replay(_message.Message):
     START_FIELD_NUMBER: _builtins.int
     SAMPLES_FIELD_NUMBER: _builtins.int
     TRACE_OCTAVES_FIELD_NUMBER: _builtins.int
+    RESCALING_FIELD_NUMBER: _builtins.int
+    TRACE_SLOT_SECONDS_FIELD_NUMBER: _builtins.int
     quantum: _builtins.int
     """Samples are rounded without bias to whole multiples of this. By default they are not rounded.
     A whole number from 1 to 65535.
@@ -1200,6 +1272,10 @@ class Replay(_message.Message):
     """
     start: _builtins.int
     """The sample of the trace that comes first. A whole number from 0 to 262143. Default: 0."""
+    trace_slot_seconds: _builtins.float
+    """The time that one of the trace's slots covers. They are merged or spread to fill slot_seconds.
+    By default each fills one slot. A number from 1e-09 to 1e+07.
+    """
     @_builtins.property
     def packet_sizes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """The packet sizes in bytes. By default the quantum if it is a packet's size, else 1200. A list
@@ -1223,6 +1299,12 @@ class Replay(_message.Message):
         from 1 to 62.
         """
 
+    @_builtins.property
+    def rescaling(self) -> Global___Rescaling:
+        """The trace's ceiling and counting noise, as `hurstream fit` writes them. By default another
+        rate multiplies every sample. It is a table of keys.
+        """
+
     def __init__(
         self,
         *,
@@ -1233,23 +1315,33 @@ class Replay(_message.Message):
         start: _builtins.int | None = ...,
         samples: _abc.Iterable[_builtins.float] | None = ...,
         trace_octaves: _abc.Iterable[_builtins.int] | None = ...,
+        rescaling: Global___Rescaling | None = ...,
+        trace_slot_seconds: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_quantum", b"_quantum", "_start", b"_start", "_trace_hurst", b"_trace_hurst", "quantum", b"quantum", "start", b"start", "trace_hurst", b"trace_hurst"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_quantum", b"_quantum", "_rescaling", b"_rescaling", "_start", b"_start", "_trace_hurst", b"_trace_hurst", "_trace_slot_seconds", b"_trace_slot_seconds", "quantum", b"quantum", "rescaling", b"rescaling", "start", b"start", "trace_hurst", b"trace_hurst", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_quantum", b"_quantum", "_start", b"_start", "_trace_hurst", b"_trace_hurst", "packet_shares", b"packet_shares", "packet_sizes", b"packet_sizes", "quantum", b"quantum", "samples", b"samples", "start", b"start", "trace_hurst", b"trace_hurst", "trace_octaves", b"trace_octaves"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_quantum", b"_quantum", "_rescaling", b"_rescaling", "_start", b"_start", "_trace_hurst", b"_trace_hurst", "_trace_slot_seconds", b"_trace_slot_seconds", "packet_shares", b"packet_shares", "packet_sizes", b"packet_sizes", "quantum", b"quantum", "rescaling", b"rescaling", "samples", b"samples", "start", b"start", "trace_hurst", b"trace_hurst", "trace_octaves", b"trace_octaves", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__quantum: _TypeAlias = _typing.Literal["quantum"]  # noqa: Y015
     _WhichOneofArgType__quantum: _TypeAlias = _typing.Literal["_quantum", b"_quantum"]  # noqa: Y015
+    _WhichOneofReturnType__rescaling: _TypeAlias = _typing.Literal["rescaling"]  # noqa: Y015
+    _WhichOneofArgType__rescaling: _TypeAlias = _typing.Literal["_rescaling", b"_rescaling"]  # noqa: Y015
     _WhichOneofReturnType__start: _TypeAlias = _typing.Literal["start"]  # noqa: Y015
     _WhichOneofArgType__start: _TypeAlias = _typing.Literal["_start", b"_start"]  # noqa: Y015
     _WhichOneofReturnType__trace_hurst: _TypeAlias = _typing.Literal["trace_hurst"]  # noqa: Y015
     _WhichOneofArgType__trace_hurst: _TypeAlias = _typing.Literal["_trace_hurst", b"_trace_hurst"]  # noqa: Y015
+    _WhichOneofReturnType__trace_slot_seconds: _TypeAlias = _typing.Literal["trace_slot_seconds"]  # noqa: Y015
+    _WhichOneofArgType__trace_slot_seconds: _TypeAlias = _typing.Literal["_trace_slot_seconds", b"_trace_slot_seconds"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__quantum) -> _WhichOneofReturnType__quantum | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rescaling) -> _WhichOneofReturnType__rescaling | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__start) -> _WhichOneofReturnType__start | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__trace_hurst) -> _WhichOneofReturnType__trace_hurst | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__trace_slot_seconds) -> _WhichOneofReturnType__trace_slot_seconds | None: ...
 
 Global___Replay: _TypeAlias = Replay  # noqa: Y015
 

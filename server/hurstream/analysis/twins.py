@@ -108,12 +108,11 @@ def fit(
 
     fitted = Fitted({}, traffic)
     if model in ("twin", "replay"):
-        common |= trace_keys(traffic, measured, plain.unit, packet_sizes)
+        common |= trace_keys(traffic, measured, unit, slot_seconds, packet_sizes)
         if model == "replay":
             fitted = fit_replay(traffic)
         else:
-            quantum = common.get("quantum")
-            fitted = fit_twin(traffic, plain.slot_seconds, quantum, lambda done: report(done, 1.2))
+            fitted = fit_twin(traffic, plain.slot_seconds, common, lambda done: report(done, 1.2))
             warnings += _about_evidence(traffic)
     bench = _Bench(
         fitted.traffic, measured.hurst if measured else 0.5, octaves, common | fitted.keys

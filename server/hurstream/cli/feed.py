@@ -127,7 +127,7 @@ def open_feed(
     options: SpecOptions, source: FeedOptions, connection: Connection, names: Sequence[str | None]
 ) -> Iterator[PlayerInput]:
     """A row for each of `names`. Where they are None, the rows are independent runs of one spec."""
-    from hurstream.models.packets.flows import independent_specs
+    from hurstream.models.runs import independent_specs
 
     start_at = None if source.start_at is None else parse_moment(source.start_at)
     streams = [name for name in names if name is not None]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from hurstream.cli.quantities import format_rate
+from hurstream.cli.retiming import FIT_AGAIN
 from hurstream.cli.terminal import warn
 from hurstream.cli.traffic import PacketOptions, Traffic
 
@@ -21,13 +22,14 @@ _FEWEST_PROBED = 30
 def warn_if_smooth(traffic: Traffic, packets: PacketOptions | None) -> None:
     """Say so if requests are steadier than Poisson's. `packets` is None if samples are wanted."""
     from hurstream.models import SpecError
-    from hurstream.models.fitted.base import FittedModel
+    from hurstream.models.contract.model import Scaling
     from hurstream.models.registry import parse_model
 
     model = parse_model(traffic.spec)
-    if model.unit != "requests" or model.shifts or model.gives_rates or model.model == "poisson":
+    drawn = model.scaling is Scaling.DRAW or model.model == "poisson"
+    if model.unit != "requests" or model.shifts or drawn:
         return
-    if packets is None and isinstance(model, FittedModel):
+    if packets is None and model.fitted:
         return  # its counts are as smooth as its trace's
     # Without its shaping, whose ramps would pass for bursts.
     steady = {"envelope": None, "exact_mean": False, "mean_changes": ()}
@@ -81,15 +83,26 @@ def rate_checked(
     warn_if_missed(traffic, total)
 
 
-def warn_if_missed(traffic: Traffic, total: float) -> None:
+def warn_if_missed(traffic: Traffic, total: float, flows: int = 1) -> None:
     """Say so if a whole run's total, in the spec's unit, is over 5% from what was asked for."""
     from hurstream.models.registry import parse_model
+    from hurstream.models.runs import shares_total
     from hurstream.models.shaping.factors import promised_total
 
     model = parse_model(traffic.spec)
-    if model.mean is None or model.shifts or model.exact_mean or not traffic.slots:
+    if model.mean is None or model.shifts or not traffic.slots:
         return
     promised = promised_total(model, traffic.slots)
+    if model.exact_mean:
+        if flows > 1 and not shares_total(model) and abs(total - promised) > model.grain / 2 > 0:
+            warn(
+                [
+                    f"this {model.model} rounds each flow's exact total by itself, so the flows "
+                    f"came to {total:,.0f} {model.unit} and not {promised:,.0f}, or "
+                    f"{format_rate(total / traffic.seconds, model.unit)}; {FIT_AGAIN} to mend that"
+                ]
+            )
+        return
     if not promised or abs(total - promised) <= max(_MAX_MISS * promised, model.grain / 2):
         return
     came, asked = (format_rate(at / traffic.seconds, model.unit) for at in (total, promised))

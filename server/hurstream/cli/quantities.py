@@ -66,9 +66,17 @@ def parse_rate(text: str, flag: str = "--rate") -> Rate:
         if suffix and suffix.startswith(prefix) and suffix[len(prefix) :] in _RATE_UNITS:
             divisor, unit = _RATE_UNITS[suffix[len(prefix) :]]
             return Rate(float(number * multiple) / divisor, unit)
+    relative = ", or a multiple such as 10x" if flag == "--rate" else ""
     raise ValueError(
-        f"{flag} needs a rate with a unit, such as 100Mbit, 2MB/s, 500pps or 50rps, not {text!r}"
+        f"{flag} needs a rate with a unit, such as 100Mbit, 2MB/s, 500pps or 50rps{relative}, "
+        f"not {text!r}"
     )
+
+
+def parse_times(text: str) -> float | None:
+    """The factor of a relative rate such as `10x`. None if it is no such rate."""
+    number, suffix = _split(text)
+    return float(number) if suffix in ("x", "X", "×") else None
 
 
 def parse_count(text: str, flag: str = "--count") -> int:

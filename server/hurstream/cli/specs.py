@@ -11,7 +11,16 @@ from typing import Annotated, Any
 import typer
 
 from hurstream.cli.envelopes import parse_envelope, sped_up
-from hurstream.cli.quantities import is_bare, parse_count, parse_rate, parse_seconds
+from hurstream.cli.quantities import is_bare, parse_count, parse_rate, parse_seconds, parse_times
+from hurstream.cli.retiming import (
+    own_mean,
+    play_faster,
+    set_mean,
+    set_slot,
+    set_unit,
+    slot_of,
+    tell_of_slot,
+)
 from hurstream.cli.terminal import note
 
 
@@ -102,7 +111,11 @@ class SpecOptions:
     ] = None
     rate: Annotated[
         str | None,
-        typer.Option("--rate", metavar="RATE", help="The mean rate: 100Mbit, 500pps, 50rps."),
+        typer.Option(
+            "--rate",
+            metavar="RATE",
+            help="The mean rate: 100Mbit, 500pps, 50rps, or 10x the spec's own.",
+        ),
     ] = None
     slot: Annotated[
         str | None, typer.Option(metavar="TIME", help="The time that one sample covers: 10ms.")
@@ -130,6 +143,12 @@ class SpecOptions:
         float | None,
         typer.Option(metavar="X", help="Run the envelope so much faster: 24 is a day in an hour."),
     ] = None
+    faster: Annotated[
+        float | None,
+        typer.Option(
+            metavar="X", help="Play the whole spec so much faster, bursts and all, at its own rate."
+        ),
+    ] = None
     exact_mean: Annotated[
         bool, typer.Option("--exact-mean", help="Deliver exactly the total that the rate promises.")
     ] = False
@@ -151,20 +170,10 @@ class SpecOptions:
         from hurstream.models import list_models
 
         keys = {"model": "fgn"} | (read_spec_file(self.spec) if self.spec else {})
-        filed_slot = {"slot_seconds": keys.get("slot_seconds")}
         settings = dict(map(_setting, self.settings or ()))
-        keys |= self._plain_flags() | settings
-        slot_seconds = _slot_seconds(keys)
-        if self.slot is not None and (changes := _changes(keys)):
-            keys["mean_changes"] = _retimed(changes, _slot_seconds(filed_slot) / slot_seconds)
-        if self.rate is not None:
-            rate = parse_rate(self.rate)
-            if "mean" in settings:
-                raise ValueError("give --rate or --set mean=..., not both")
-            _set_mean(keys, rate.per_second * slot_seconds)
-        keys |= settings  # what --set gives follows neither the mean nor the slot
-        if self.rate is not None:
-            keys["unit"] = rate.unit
+        keys |= self._plain_flags()
+        self._set_slot_and_rate(keys, settings)
+        slot_seconds = slot_of(keys)
         count = self.sample_count(slot_seconds)
         if self.envelope is not None and "envelope" in settings:
             raise ValueError("give --envelope or --set envelope=..., not both")
@@ -188,10 +197,42 @@ class SpecOptions:
             "model": self.model_flag if self.model is None else self.model,
             "hurst": self.hurst,
             "seed": self.seed,
-            "slot_seconds": None if self.slot is None else parse_slot(self.slot),
             "exact_mean": self.exact_mean or None,
         }
         return {key: value for key, value in flags.items() if value is not None}
+
+    def _set_slot_and_rate(self, keys: dict[str, Any], settings: dict[str, Any]) -> None:
+        """What --set gives follows neither of them."""
+        filed_mean = self.spec is not None and keys.get("mean") is not None
+        keys |= {key: value for key, value in settings.items() if key != "slot_seconds"}
+        if self.faster is not None:
+            play_faster(keys, self.faster)
+        own, filed_slot = dict(keys), slot_of(keys)
+        seconds = filed_slot if self.slot is None else parse_slot(self.slot)
+        if "slot_seconds" in settings:
+            seconds = slot_of(settings)
+        if self.slot is not None or keys.get("rescaling"):
+            set_slot(keys, seconds)
+        keys |= {"slot_seconds": seconds} if "slot_seconds" in settings else {}
+        if self.rate is not None and "mean" in settings:
+            raise ValueError("give --rate or --set mean=..., not both")
+        unit = None
+        if self.rate is not None and (times := parse_times(self.rate)) is not None:
+            timed = filed_mean and (keys.get("trace_slot_seconds") or not keys.get("rescaling"))
+            mean = own_mean(own) * (seconds / filed_slot) if timed else own_mean(keys)
+            if not mean > 0:
+                raise ValueError(
+                    f"--rate {self.rate} multiplies a spec's own rate, and this noise has none: "
+                    "give one such as --rate 100Mbit"
+                )
+            set_mean(keys, mean * times)
+        elif self.rate is not None:
+            per_second, unit = parse_rate(self.rate)
+            set_mean(keys, per_second * seconds)
+            set_unit(keys, unit)
+        keys |= settings | ({} if unit is None else {"unit": unit})
+        if filed_mean:
+            tell_of_slot(keys, filed_slot, rate_given=self.rate is not None or "mean" in settings)
 
     def _set_envelope(self, keys: dict[str, Any], run_seconds: float | None) -> None:
         if self.envelope is not None:
@@ -202,48 +243,8 @@ class SpecOptions:
             keys["envelope"] = sped_up(keys.get("envelope"), self.speed)
 
 
-def _slot_seconds(keys: Mapping[str, Any]) -> float:
-    from hurstream.models import parse_spec
-
-    return parse_spec({"slot_seconds": keys.get("slot_seconds")}).slot_seconds
-
-
 def _trace_length(keys: Mapping[str, Any]) -> dict[str, int]:
-    from hurstream.models.fitted.base import FittedModel
     from hurstream.models.registry import parse_model
 
-    model = parse_model({**keys, "exact_mean": None})
-    slots = model.recorded_slots if isinstance(model, FittedModel) else None
+    slots = parse_model({**keys, "exact_mean": None}).recorded_slots
     return {} if slots is None else {"length": slots}
-
-
-def _changes(keys: Mapping[str, Any]) -> dict[int, float]:
-    """Each change's mean by its offset."""
-    from hurstream.models import parse_spec
-
-    changes = parse_spec({"mean_changes": keys.get("mean_changes")}).mean_changes
-    return {change.offset: change.mean for change in changes}
-
-
-def _retimed(changes: Mapping[int, float], ratio: float) -> list[dict[str, Any]]:
-    """The changes at the same times, in other slots. Of those that share a slot the last holds."""
-    from hurstream.models.contract.spec import MAX_OFFSET
-
-    moved = {min(round(offset * ratio), MAX_OFFSET): mean for offset, mean in changes.items()}
-    return [{"offset": offset, "mean": mean} for offset, mean in moved.items()]
-
-
-def _set_mean(keys: dict[str, Any], mean: float) -> None:
-    """Replace the mean. std and the changes of mean follow it, which keeps the traffic's shape."""
-    from hurstream.models.registry import parse_model
-
-    old_mean, std = keys.get("mean"), keys.get("std")
-    has_mean = isinstance(old_mean, int | float)
-    if isinstance(old_mean, int | float) and isinstance(std, int | float) and old_mean > 0:
-        keys["std"] = std * mean / old_mean
-    if changes := _changes(keys):
-        bare = {"length": 1, "mean_changes": None, "envelope": None, "exact_mean": None}
-        base = keys["mean"] if has_mean else parse_model(keys | bare).expected_mean
-        scale = mean / base if base > 0 else 1.0
-        keys["mean_changes"] = [{"offset": at, "mean": to * scale} for at, to in changes.items()]
-    keys["mean"] = mean

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hurstream.cli.old_twins import warn_if_old
 from hurstream.cli.specs import SpecOptions
 from hurstream.cli.terminal import note
 
@@ -52,6 +53,7 @@ class Traffic:
 
         keys = options.keys(whole_trace=whole_trace)
         spec = parse_spec(keys)
+        warn_if_old(spec)
         slots = shortest(options.sample_count(spec.slot_seconds), spec.length)
         return cls(spec, slots, keys.get("seed") is None)
 

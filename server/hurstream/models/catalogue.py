@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from hurstream.models.contract.keys import number_text
-from hurstream.models.contract.model import FixedLengthModel, Model
+from hurstream.models.contract.model import Model
 from hurstream.models.registry import MODELS
 
 
@@ -37,7 +37,7 @@ def list_models() -> list[ModelInfo]:
     return [
         ModelInfo(
             name=name,
-            kind="fixed-length" if issubclass(model, FixedLengthModel) else "sequential",
+            kind="fixed-length" if model.fixed_length else "sequential",
             summary=(model.__doc__ or "").partition("\n")[0],
             parameters=tuple(
                 _describe(model, key)

@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hurstream.models.contract.model import SequentialModel
+from hurstream.models.contract.model import Model, Scaling
 from hurstream.models.contract.process import MAX_WORK
 from hurstream.models.contract.process import EventSource as EventSource
 from hurstream.models.contract.spec import Spec
-from hurstream.models.counting.counts import ArrivalModel
 from hurstream.models.exact_sampler import ExactSampler, open_sampler
 from hurstream.models.numerics.jit import Floats
 from hurstream.models.registry import parse_model
@@ -25,24 +24,21 @@ def open_events(spec: Mapping[str, Any] | Spec) -> EventSource | None:
     `mean_changes`, unless the model is `shaped`. The source has no end, whatever the `length`.
     """
     model = parse_model(spec)
-    if not isinstance(model, SequentialModel):
-        return None
     return _shaped_events(model) if model.shaped else model.events()
 
 
-def _shaped_events(model: SequentialModel) -> EventSource | None:
-    single_arrivals = isinstance(model, ArrivalModel)
-    size = model.size if isinstance(model, ArrivalModel) else None
+def _shaped_events(model: Model) -> EventSource | None:
+    drawn, size = model.scaling is Scaling.DRAW, model.size
     sizeless_bytes = model.unit == "bytes" and size is None
-    if not (single_arrivals or model.gives_rates) or sizeless_bytes:
+    if not (model.single_arrivals or drawn) or sizeless_bytes:
         return None
     if peak_mean(model) / (size or 1) > MAX_WORK:
         return None
     sampler = open_sampler(model)
-    if isinstance(sampler, ExactSampler) and sampler.shares.scale > _MAX_EXACT_SCALE:
+    if isinstance(sampler, ExactSampler) and sampler.plan.scale > _MAX_EXACT_SCALE:
         return None
 
     def samples(offset: int, count: int) -> Floats:
         return shape(sampler.read(offset, count), offset, model)
 
-    return ShapedEvents(samples, None if model.gives_rates else model.events(), model.seed, size)
+    return ShapedEvents(samples, None if drawn else model.events(), model.seed, size)

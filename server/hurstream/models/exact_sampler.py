@@ -1,43 +1,82 @@
 """The sampler of a spec with `exact_mean`, around that of its model."""
 
 import copy
-import functools
+import threading
 import weakref
 from typing import Self
 
 import numpy as np
 
-from hurstream.models.contract.model import Model
+from hurstream.models.contract.model import Model, Scaling
 from hurstream.models.contract.process import State
 from hurstream.models.numerics.jit import Floats
 from hurstream.models.samplers import Sampler, new_sampler
-from hurstream.models.shaping.exact_mean import Shares, cell_size, finish_cell, share_out
+from hurstream.models.shaping.cells import Pass, Plan, cell_size
+from hurstream.models.shaping.shares import share_out
+from hurstream.models.shaping.stretches import find_stretch
 
 # A server opens one spec again for each checkpoint that it restores, and must not repeat the pass.
-_SHARES: weakref.WeakKeyDictionary[Model, Shares] = weakref.WeakKeyDictionary()
+_PLANS: weakref.WeakKeyDictionary[Model, Plan] = weakref.WeakKeyDictionary()
 _NOTHING = np.empty(0)
 
 
 def open_sampler(model: Model) -> Sampler:
     """The sampler whose values `shape` takes."""
-    sampler = new_sampler(model)
-    return ExactSampler(model, sampler) if model.exact_mean else sampler
+    return ExactSampler(model) if model.exact_mean else new_sampler(model)
+
+
+def played_run(model: Model) -> Model:
+    """The spec whose run a stream plays: another, where an exact total chose one."""
+    chooses = model.exact_mean and model.scaling is Scaling.OWN
+    return (ExactSampler(model).plan.run if chooses else None) or model
+
+
+class _Planner:
+    """The pass, a cell at a time. Forks share it."""
+
+    def __init__(self, model: Model, own: Sampler) -> None:
+        self._model, self._own, self._lock = model, own, threading.Lock()
+        self._pass: Pass | None = None
+        self._plan: Plan | None = None
+
+    def step(self) -> Plan | None:
+        with self._lock:
+            if self._plan is None and self._pass is None:
+                self._plan = _PLANS.get(self._model)
+            if self._plan is None:
+                # A pass that raised is over, so the next step starts a new one.
+                going, self._pass = self._pass or self._start(), None
+                try:
+                    next(going)
+                    self._pass = going
+                except StopIteration as end:
+                    self._plan = _PLANS[self._model] = end.value
+            return self._plan
+
+    def _start(self) -> Pass:
+        if self._model.scaling is Scaling.OWN:
+            return find_stretch(self._model, lambda run: new_sampler(run).read)
+        return share_out(self._model, self._own.fork().read)
 
 
 class ExactSampler:
     """Finished samples, a cell at a time, and zeros past the end. The first read makes the pass."""
 
-    def __init__(self, model: Model, own: Sampler) -> None:
+    def __init__(self, model: Model) -> None:
         self._model, self._size = model, cell_size(model)
         # `_own` stays at or before the kept cell's start, for `save`. `_ahead` is at its end.
-        self._own = self._ahead = own
+        self._own = self._ahead = new_sampler(model)
         self._start, self._cell = 0, _NOTHING
+        self._planner = _Planner(model, self._own)
 
-    @functools.cached_property
-    def shares(self) -> Shares:
-        shares = _SHARES.get(self._model) or share_out(self._model, self._own.fork().read)
-        _SHARES[self._model] = shares
-        return shares
+    def prepare(self) -> bool:
+        return self._planner.step() is not None
+
+    @property
+    def plan(self) -> Plan:
+        while (plan := self._planner.step()) is None:
+            pass
+        return plan
 
     def read(self, offset: int, count: int) -> Floats:
         out = np.zeros(count)
@@ -83,9 +122,9 @@ class ExactSampler:
         return own
 
     def _compute_cell(self, offset: int) -> None:
-        model, start = self._model, self._cell_start(offset)
-        shares, own = self.shares, self._own_at(start)
-        ahead = own.fork()
+        model, plan, start = self._model, self.plan, self._cell_start(offset)
+        own = self._own_at(start)
+        ahead = own.fork() if plan.run is None else new_sampler(plan.run)  # which has no state
         values = ahead.read(start, min(self._size, (model.length or 0) - start))
-        cell = finish_cell(model, shares, values, start)
+        cell = plan.finish(model, values, start)
         self._own, self._ahead, self._start, self._cell = own, ahead, start, cell

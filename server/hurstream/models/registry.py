@@ -1,6 +1,6 @@
 """Every model by name, and the parsing of specs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pydantic import ValidationError
@@ -15,7 +15,7 @@ from hurstream.models.cascades.cascade import Cascade
 from hurstream.models.contract.keys import SpecError, shown, suggestion
 from hurstream.models.contract.model import Model
 from hurstream.models.contract.spec import SPEC_VERSION, Spec
-from hurstream.models.fitted.base import FittedModel
+from hurstream.models.contract.table import is_absent
 from hurstream.models.fitted.replay import Replay
 from hurstream.models.fitted.twin import TwinModel
 from hurstream.models.gaussian.farima import Farima
@@ -70,7 +70,7 @@ def parse_model(spec: Mapping[str, Any] | Spec) -> Model:
         return spec
     if not isinstance(spec, Mapping):
         raise SpecError("spec", f'a spec is a mapping like {{"model": "fgn"}}, not {shown(spec)}')
-    keys = {name: value for name, value in spec.items() if not _is_absent(value)}
+    keys = {name: value for name, value in spec.items() if not is_absent(value)}
     _check_version(keys.get("version"))
     name = keys.setdefault("model", _DEFAULT_MODEL)
     if not isinstance(name, str) or name not in MODELS:
@@ -88,7 +88,7 @@ def parse_model(spec: Mapping[str, Any] | Spec) -> Model:
         field = str(first["loc"][0])
         limits, kind = model.declared_keys()[field]
         problem = f"{name} needs {field}, {limits.range_text(kind)}"
-        if issubclass(model, FittedModel):
+        if model.fitted:
             problem = (
                 f"{name} needs {field}, made from a trace: write a spec with `hurstream fit TRACE "
                 f"--model {name} -o {name}.json`, and give it with --spec"
@@ -96,9 +96,14 @@ def parse_model(spec: Mapping[str, Any] | Spec) -> Model:
         raise SpecError(field, problem) from None
 
 
-def _is_absent(value: object) -> bool:
-    """JSON's null and protobuf's empty list both mean that a key was not given."""
-    return value is None or (isinstance(value, list | tuple) and not value)
+def with_mean_changes(spec: Spec, changes: Iterable[tuple[int, float]]) -> Model:
+    """The spec with these offsets and means as its changes. Its tables are not read again."""
+    listed = [{"offset": offset, "mean": mean} for offset, mean in changes]
+    # Noise may have any mean, so this checks each change alone.
+    checked = parse_model({"mean_changes": listed}).mean_changes
+    model = parse_model(spec).model_copy(update={"mean_changes": checked})
+    model.check_shaping()
+    return model
 
 
 def _check_version(version: object) -> None:

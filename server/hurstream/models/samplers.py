@@ -9,7 +9,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from hurstream.models.contract.model import FixedLengthModel, Model, SequentialModel
-from hurstream.models.contract.process import MAX_BLOCK, Process, State, copy_state
+from hurstream.models.contract.process import Process, State, block_size, copy_state
 from hurstream.models.contract.seekable import Filler, SeekableModel
 from hurstream.models.contract.spec import MAX_OFFSET
 from hurstream.models.numerics.jit import Floats
@@ -181,10 +181,11 @@ class SeekSampler(_Stateless):
 
     def read(self, offset: int, count: int) -> Floats:
         if count > self.buffered(offset):
-            values = np.empty(min(max(count, MAX_BLOCK), MAX_OFFSET - offset))
-            for done in range(0, len(values), _READ_BLOCKS * MAX_BLOCK):
-                self._fill(offset + done, values[done : done + _READ_BLOCKS * MAX_BLOCK])
-            if count >= MAX_BLOCK:
+            block = block_size(self._model.work)
+            values = np.empty(min(max(count, block), MAX_OFFSET - offset))
+            for done in range(0, len(values), _READ_BLOCKS * block):
+                self._fill(offset + done, values[done : done + _READ_BLOCKS * block])
+            if count >= block:
                 return values
             self._start, self._buffer = offset, values
         return self._buffer[offset - self._start :][:count].copy()

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hurstream.models.checkpoint import seal, unseal
-from hurstream.models.contract.model import Model
+from hurstream.models.contract.model import Model, Scaling
 from hurstream.models.contract.spec import MAX_OFFSET, Spec
-from hurstream.models.exact_sampler import open_sampler
+from hurstream.models.exact_sampler import ExactSampler, open_sampler
 from hurstream.models.registry import parse_model
 from hurstream.models.samplers import Sampler
 from hurstream.models.shaping.factors import shape
@@ -92,7 +92,18 @@ class Stream:
 
 def follow_changes(stream: Stream, spec: Spec) -> None:
     """Go on as a stream of `spec`, which differs from the stream's in `mean_changes` at most."""
-    stream._spec = parse_model(spec)
+    model = parse_model(spec)
+    if model.scaling is Scaling.OWN and model.mean_changes != stream._spec.mean_changes:
+        stream._sampler = open_sampler(model)  # it has no state, and what it holds is scaled
+    stream._spec = model
+
+
+def prepare(stream: Stream) -> bool:
+    """Do one short piece of the pass that `exact_mean` makes, and say whether it is over.
+
+    The first read does whatever is left. Raises `SpecError` if no run can have the total.
+    """
+    return not isinstance(stream._sampler, ExactSampler) or stream._sampler.prepare()
 
 
 def open_stream(spec: Mapping[str, Any] | Spec) -> Stream:

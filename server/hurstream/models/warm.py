@@ -4,11 +4,14 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from hurstream.models.events import open_events
-from hurstream.models.fitted.base import FittedModel
+from hurstream.models.fitted.recounting import CLASSES
 from hurstream.models.registry import MODELS
 from hurstream.models.stream import open_stream
 
 _SHAPED: dict[str, Any] = {"mean": 1000, "envelope": {"seconds": [0, 0.015], "factors": [0, 1]}}
+_CYCLE = {"peak": 1e4, "cycle_range": [0.5, 2], "cycle_gains": [1, 1]}
+_COUNTS = {"count_edges": [1] * (CLASSES - 1), "count_weights": [1] * CLASSES}
+_RESCALED = ({"rescaling": _CYCLE}, {"rescaling": _CYCLE | _COUNTS})
 _MARGINALS: tuple[dict[str, Any], ...] = (
     {"marginal": "lognormal"},
     {"marginal": "gamma"},
@@ -30,8 +33,7 @@ def warm_up(models: Iterable[str] | None = None) -> None:
 
 def least_keys(name: str) -> dict[str, Any]:
     """Stand-ins for the keys that a model takes from a trace."""
-    model = MODELS[name]
-    return model.stand_in() if issubclass(model, FittedModel) else {}
+    return MODELS[name].stand_in()
 
 
 def _forms(name: str) -> Iterator[dict[str, Any]]:
@@ -40,6 +42,11 @@ def _forms(name: str) -> Iterator[dict[str, Any]]:
     yield _SHAPED | {"exact_mean": True, "mean_changes": []}
     if "match_hurst" in MODELS[name].model_fields:
         yield {"mean": 1, "match_hurst": True}
+    if "rescaling" in MODELS[name].model_fields:
+        for keys in _RESCALED:
+            yield _SHAPED | keys
+            yield keys | {"trace_slot_seconds": 0.025}
+        yield {"rescaling": _CYCLE, "exact_mean": True, "mean_changes": [], "length": 4096}
     if name == "twin":
         yield {"hurst": 0.8}
     if MODELS[name].takes("classic"):

@@ -149,7 +149,7 @@ def test_the_tables_of_a_long_trace_leave_room_for_an_envelope():
 def test_many_packet_sizes_keep_their_mean_and_their_modes():
     rng = np.random.default_rng(0)
     sizes = np.concatenate([rng.integers(60, 1515, 20_000), [60] * 9000, [1514] * 11_000])
-    keys = trace_keys(NOISE, None, "bytes", sizes)
+    keys = trace_keys(NOISE, None, "bytes", None, sizes)
     mix = dict(zip(keys["packet_sizes"], keys["packet_shares"], strict=True))
     assert len(mix) <= 256
     assert (mix[60], mix[1514]) == pytest.approx((0.225, 0.275), abs=0.002)

@@ -18,7 +18,7 @@ import pytest
 
 from hurstream.models import open_stream
 from hurstream.models.packets import open_packets
-from hurstream.models.packets.flows import flow_specs
+from hurstream.models.runs import flow_specs
 from tests.needs import HURSTREAM, missing
 from tests.players.wire import Receiver, receivers, running
 from tests.servers import Server, wait_for

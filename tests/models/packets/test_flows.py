@@ -8,7 +8,8 @@ from scipy import stats
 
 from hurstream.models import SpecError, open_stream, parse_spec
 from hurstream.models.packets import open_packets
-from hurstream.models.packets.flows import flow_specs, open_flows
+from hurstream.models.packets.flows import open_flows
+from hurstream.models.runs import flow_specs
 from tests.models.variants import VARIANTS, each, sized
 
 SPEC = {"mean": 60_000, "std": 30_000, "seed": 1, "length": 2500}

@@ -7,7 +7,7 @@ from scipy import stats
 from hurstream.models import SpecError, exact_sampler, open_stream, parse_spec
 from hurstream.models.events import open_events
 from hurstream.models.packets import open_packets
-from hurstream.models.shaping.exact_mean import exact_mean_bytes
+from hurstream.models.shaping.cells import exact_mean_bytes
 from tests.models.variants import MIN_P_VALUE, MODELS, across_seeds, assert_mean, draw, sized
 
 LENGTH = 9001

@@ -1,6 +1,5 @@
 """The spec keys of a trace's `twin` and of its `replay`."""
 
-import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,11 +9,13 @@ from numpy.typing import NDArray
 from hurstream.analysis.candidates import Keys, rounded
 from hurstream.analysis.errors import AnalysisError
 from hurstream.analysis.fitting.levels import measure_tables
+from hurstream.analysis.fitting.rates import count_keys, cycle_keys
 from hurstream.analysis.fitting.seasons import Seasons, find_seasons
 from hurstream.analysis.fitting.trends import find_trend
 from hurstream.analysis.fitting.tuning import Finish, merge, merged_slots, tune
 from hurstream.estimators import Estimate
 from hurstream.models import parse_spec
+from hurstream.models.contract.spec import MAX_MEAN
 from hurstream.models.fitted.base import (
     LARGEST_PACKET,
     MAX_PACKET_SIZES,
@@ -24,12 +25,11 @@ from hurstream.models.fitted.base import (
 from hurstream.models.fitted.replay import MAX_SAMPLES
 from hurstream.models.fitted.splitting import fill_steps, flatten
 from hurstream.models.fitted.tables import Tables, pack
-from hurstream.models.fitted.twin import keep_under_peak
 from hurstream.models.numerics.jit import Floats
 from hurstream.models.numerics.keyed import round_without_bias
 from hurstream.models.shaping import mean_factors
 
-_BOOST_SLOTS = 2**20
+_GAIN_SLOTS = 2**20
 _FEWEST_SLOTS = 16  # that a cycle must leave to measure
 
 
@@ -42,16 +42,23 @@ class Fitted:
 
 
 def trace_keys(
-    traffic: Floats, measured: Estimate | None, unit: str, sizes: NDArray[np.int64] | None
+    traffic: Floats,
+    measured: Estimate | None,
+    unit: str | None,
+    slot_seconds: float | None,
+    sizes: NDArray[np.int64] | None,
 ) -> Keys:
-    """What both models keep of a trace: its H, its quantum and its mix of packet sizes."""
-    keys: Keys = {}
+    """What both models keep of a trace: its H, slot, ceiling, counting noise and packets."""
+    keys: Keys = {"trace_slot_seconds": slot_seconds, "rescaling": {"peak": float(traffic.max())}}
     if measured is not None:
         keys["trace_hurst"] = rounded(np.clip(measured.hurst, *TRACE_HURSTS), 4)
         if measured.octaves is not None:
             keys["trace_octaves"] = list(measured.octaves[measured.floor_share is not None :])
     if step := _common_divisor(traffic):
-        keys["quantum"] = step if unit == "bytes" and step <= LARGEST_PACKET else 1
+        keys["quantum"] = step if unit in (None, "bytes") and step <= LARGEST_PACKET else 1
+        # Whole numbers of nothing in particular are counts, unless they are multiples of a size.
+        if unit != "bytes" and (unit or step == 1) and traffic.max() <= MAX_MEAN:
+            keys["rescaling"] |= count_keys(traffic)
     if sizes is not None and unit != "requests":
         keys |= _packet_mix(sizes)
     return keys
@@ -67,14 +74,18 @@ def fit_replay(traffic: Floats) -> Fitted:
 
 
 def fit_twin(
-    traffic: Floats, slot_seconds: float, quantum: int | None, progress: Callable[[float], None]
+    traffic: Floats, slot_seconds: float, known: Keys, progress: Callable[[float], None]
 ) -> Fitted:
+    """`known` is what `trace_keys` gave."""
+    quantum, rescaling = known.get("quantum"), known["rescaling"]
     seasons, factors = _seasons(traffic, slot_seconds)
     if (trend := find_trend(traffic, factors)) is not None:
         levelled = traffic / trend
         traffic = np.minimum(levelled * (traffic.mean() / levelled.mean()), traffic.max())
         if quantum:
             round_without_bias(traffic, quantum, 0, 0)
+        if "count_weights" in rescaling:
+            rescaling = rescaling | count_keys(traffic)
         seasons, factors = _seasons(traffic, slot_seconds)
     keys: Keys = {"model": "twin", "trace_length": len(traffic)}
     keys["mean"] = rounded(traffic.sum() / factors.sum(), 9)
@@ -89,41 +100,29 @@ def fit_twin(
         tables, sizes = measure_tables(
             rest * (keys["mean"] / rest.mean()), keys["mean"], whole=False
         )
-        peak, highest = float(traffic.max() / tables.step), max(seasons.envelope["factors"])
-        tables = dataclasses.replace(tables, peak=peak, peak_factor=highest)
-        tables = tune(tables, sizes, traffic, _shaping(tables, factors, quantum), progress)
-        boost = _boost(tables, factors)
-        raised = [rounded(boost * factor, 4) for factor in seasons.envelope["factors"]]
-        keys["envelope"] = seasons.envelope | {"factors": raised}
-        tables = dataclasses.replace(tables, peak_factor=max(raised))
+        peak, cycle = rescaling["peak"] / tables.step, seasons.envelope["factors"]
+        tables = tune(tables, sizes, traffic, _shaping(tables, factors, peak, quantum), progress)
+        own = np.empty(_GAIN_SLOTS)
+        fill_steps(flatten(tables), 0, 0, own)
+        rescaling = rescaling | cycle_keys(own, peak, min(cycle), max(cycle))
+        keys["envelope"] = seasons.envelope
     return Fitted(
-        keys | {"tables": pack(tables)},
+        keys | {"rescaling": rescaling, "tables": pack(tables)},
         traffic,
         () if seasons is None else seasons.periods,
         None if trend is None else float(trend[-1] / trend[0]),
     )
 
 
-def _boost(tables: Tables, factors: Floats) -> float:
-    """The factor on the envelope that makes up for what the peak cuts off."""
-    factors = np.resize(factors[:: len(factors) // _BOOST_SLOTS + 1], _BOOST_SLOTS)
-    own, boost = np.empty(_BOOST_SLOTS), 1.0
-    fill_steps(flatten(tables), 0, 0, own)
-    for _ in range(4):
-        passed = np.minimum(own * factors * boost, tables.peak).sum()
-        boost *= float(np.sum(own * factors) / passed) if passed else 1.0
-    return boost
-
-
-def _shaping(tables: Tables, factors: Floats, quantum: int | None) -> Finish:
+def _shaping(tables: Tables, factors: Floats, peak: float, quantum: int | None) -> Finish:
     """What the model and its envelope do to a run. Merged slots show no peak and no rounding."""
     slots = merged_slots(tables)
     factors = merge(factors, slots) / slots
 
     def finish(run: Floats, seed: int) -> None:
-        if slots == 1:
-            keep_under_peak(tables, factors, run)
         run *= factors
+        if slots == 1:
+            np.minimum(run, peak, out=run)
         if slots == 1 and quantum:
             round_without_bias(run, quantum / tables.step, seed, 0)
 

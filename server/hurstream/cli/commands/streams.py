@@ -2,13 +2,15 @@
 
 import time
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hurstream.cli.moments import START_AT_HELP, format_moment, parse_moment
+from hurstream.cli.old_twins import warn_if_old
 from hurstream.cli.options import Connection, option_group
-from hurstream.cli.quantities import format_rate, parse_count, parse_rate
+from hurstream.cli.quantities import format_rate, parse_count, parse_rate, parse_times
+from hurstream.cli.retiming import own_mean
 from hurstream.cli.specs import SpecOptions, write_spec_file
 from hurstream.cli.terminal import note, print_table
 
@@ -65,7 +67,9 @@ def create(
 
     start_time = None if start_at is None else parse_moment(start_at)
     keys = options.keys()  # not the resolved spec, whose fresh seed would make it another stream
-    keys["length"] = options.sample_count(parse_spec(keys).slot_seconds) or keys.get("length")
+    spec = parse_spec(keys)
+    warn_if_old(spec)
+    keys["length"] = options.sample_count(spec.slot_seconds) or keys.get("length")
     with connection.client() as client:
         _print([client.create_stream(name, keys, start_time)])
 
@@ -92,20 +96,36 @@ def update(
     name: Name,
     connection: Connection,
     rate: Annotated[
-        str | None, typer.Option("--rate", metavar="RATE", help="50Mbit, 200rps.")
+        str | None,
+        typer.Option(
+            "--rate", metavar="RATE", help="50Mbit, 200rps, or 10x the rate it began with."
+        ),
     ] = None,
     mean: Annotated[float | None, typer.Option(metavar="M", help="The amount in a slot.")] = None,
 ) -> None:
     """Change a stream's mean from its cursor on, or from the present if it has a clock."""
+    if (rate is None) == (mean is None):
+        raise ValueError("give either --rate or --mean")
     with connection.client() as client:
-        if rate is not None and mean is None:
-            wanted, spec = parse_rate(rate), client.get_stream(name).spec
-            if wanted.unit != spec["unit"]:
-                raise ValueError(f"{name!r} counts {spec['unit']}, but {rate} is in {wanted.unit}")
-            mean = wanted.per_second * spec["slot_seconds"]
-        elif rate is not None or mean is None:
-            raise ValueError("give either --rate or --mean")
-        _print([client.update_stream(name, mean)])
+        if mean is None:
+            mean = _mean_at(str(rate), name, client.get_stream(name).spec)
+        stream = client.update_stream(name, mean)
+    _print([stream])
+    if stream.spec["model"] in ("twin", "replay") and "rescaling" not in stream.spec:
+        from hurstream.models import parse_spec
+
+        warn_if_old(parse_spec(stream.spec))
+
+
+def _mean_at(rate: str, name: str, spec: dict[str, Any]) -> float:
+    if (times := parse_times(rate)) is not None:
+        if not (own := own_mean(spec)) > 0:
+            raise ValueError(f"{name!r} is noise with no rate that {rate} could multiply")
+        return own * times
+    wanted = parse_rate(rate)
+    if wanted.unit != spec["unit"]:
+        raise ValueError(f"{name!r} counts {spec['unit']}, but {rate} is in {wanted.unit}")
+    return float(wanted.per_second * spec["slot_seconds"])
 
 
 @command.command()

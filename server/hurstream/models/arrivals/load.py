@@ -9,7 +9,7 @@ The model's own samples are the rate. Shaping multiplies it, and only then draws
 """
 
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -31,6 +31,8 @@ _BUSY_Z = 4.0
 
 class Load(GaussianModel, ArrivalModel):
     """Requests: Poisson arrivals, each at its own time, whose rate has long memory."""
+
+    poisson_counts: ClassVar[bool] = True
 
     hurst: Annotated[float, hurst_key(0.5)] = 0.8
     unit: Annotated[str, Spec.model_fields["unit"].metadata[-1]] = "requests"
@@ -86,10 +88,6 @@ class Load(GaussianModel, ArrivalModel):
 
     @property
     def shaped(self) -> bool:
-        return True
-
-    @property
-    def gives_rates(self) -> bool:
         return True
 
     @property

@@ -1,7 +1,7 @@
 """`poisson`: arrivals without memory."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from hurstream.models.contract.keys import Key
 from hurstream.models.contract.process import MAX_BLOCK, EventSource, Process, State
@@ -14,6 +14,8 @@ from hurstream.models.numerics.variates import draw_poisson_counts
 class Poisson(ArrivalModel):
     """Poisson arrivals: the baseline without memory, H = 0.5."""
 
+    poisson_counts: ClassVar[bool] = True
+
     hurst: Annotated[
         float,
         Key("Always resolves to 0.5, so that the baseline can join a sweep over H.", 0.001, 0.999),
@@ -23,15 +25,11 @@ class Poisson(ArrivalModel):
     def work(self) -> float:
         return 3.0
 
-    @property
-    def gives_rates(self) -> bool:
-        return self.shaped
-
     def check(self) -> None:
         self.settle("hurst", 0.5)
 
     def process(self) -> Process:
-        if self.gives_rates:
+        if self.shaped:
             return ConstantRate(self.expected_mean)
         return _Arrivals(self.rate, self.size or 1)
 

@@ -107,6 +107,11 @@ class PacketTrains(CountModel):
         return [size * share / total for size, share in zip(self.packet_sizes, shares, strict=True)]
 
     @property
+    def packet_mix(self) -> tuple[tuple[int, ...], tuple[float, ...]]:
+        pairs = zip(self.byte_shares, self.packet_sizes, strict=True)
+        return self.packet_sizes, tuple(share / size for share, size in pairs)
+
+    @property
     def unit_bytes(self) -> float:
         return 1.0 if self.unit == "bytes" else math.fsum(self.byte_shares)
 

@@ -1,13 +1,16 @@
 """What a model must provide, and the validation that every model inherits."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import ValidationInfo, field_validator, model_validator
 
 from hurstream.models.contract.keys import Key, SpecError
-from hurstream.models.contract.process import MAX_WORK, EventSource, Process
+from hurstream.models.contract.process import MAX_BLOCK, MAX_WORK, EventSource, Process
 from hurstream.models.contract.spec import Spec
 from hurstream.models.contract.table import checked, declared_keys, for_json
 from hurstream.models.numerics.jit import Floats
@@ -21,6 +24,18 @@ Length = Annotated[int, Key("The number of samples.", 1, MAX_LENGTH)]
 Recipe = Literal["differs", "same", "none"]
 
 _MARGINAL_KEYS = ("std", "marginal", "quantiles")
+_BYTES_PER_SOURCE = 96  # its state now and at the start of the block, and scratch space
+
+
+class Scaling(Enum):
+    """How a factor on the mean, from an envelope or a change of mean, reaches the samples."""
+
+    SHIFT = auto()  # noise with no positive mean, which no factor could move: a new mean is added
+    MULTIPLY = auto()  # the samples are multiplied, and rounded without bias to the grain
+    DRAW = auto()  # the model gives rates, and Poisson counts are drawn from their product
+    # The model applies the factors itself. An exact total would bend its bursts if it were one
+    # more factor, so it is met by another run of the model whose total is already near.
+    OWN = auto()
 
 
 def hurst_key(minimum: float, maximum: float = 0.99, unless: tuple[str, ...] = ()) -> Key:
@@ -31,8 +46,11 @@ class Model(Spec):
     """A spec together with the mathematics that it names. A docstring's first line is shown."""
 
     gaussian: ClassVar[bool] = False
-    # Whether it has no state, and computes any offset at once.
-    seekable: ClassVar[bool] = False
+    seekable: ClassVar[bool] = False  # whether it reaches any offset with no state to save
+    fixed_length: ClassVar[bool] = False  # whether it computes all its samples at once
+    fitted: ClassVar[bool] = False  # whether it is made from a trace
+    poisson_counts: ClassVar[bool] = False  # whether its samples are Poisson counts of a rate
+    single_arrivals: ClassVar[bool] = False  # whether its events are all alike, so can be thinned
     # Whether the published recipe is another form of the model, this very one, or nothing.
     recipe: ClassVar[Recipe] = "none"
 
@@ -62,22 +80,41 @@ class Model(Spec):
 
     @property
     def shaped(self) -> bool:
-        """Whether samples and events come through `shaping`, changes of mean included.
+        """Whether scaling keeps to the grain, and reaches the events.
 
-        Otherwise the changes scale finished samples, to whole units and not to whole grains, and
-        the events know nothing of them. Specs that could be written in 1.0 must stay so.
+        Otherwise changes of mean round to whole units, and the events know nothing of them. Specs
+        that could be written in 1.0 must stay so.
         """
         return self.envelope is not None or self.exact_mean
 
     @property
-    def gives_rates(self) -> bool:
-        """Whether the model's own samples are the means of Poisson counts, drawn after shaping."""
-        return False
+    def scaling(self) -> Scaling:
+        return Scaling.DRAW if self.poisson_counts and self.shaped else Scaling.MULTIPLY
 
     @property
     def shifts(self) -> bool:
-        """Whether a new mean is added to the samples, because no factor could reach it."""
-        return False
+        """Whether the samples are noise, and no traffic."""
+        return self.scaling is Scaling.SHIFT
+
+    @property
+    def recorded_slots(self) -> int | None:
+        """How many samples last as long as the trace that it was fitted to, if any."""
+        return None
+
+    @property
+    def size(self) -> int | None:
+        """The bytes of every packet, where the model has one size."""
+        return None
+
+    @property
+    def mean_size(self) -> float | None:
+        """The bytes of an average packet, if the spec says."""
+        return self.size
+
+    @property
+    def packet_mix(self) -> tuple[tuple[int, ...], tuple[float, ...]] | None:
+        """The model's own packet sizes, and their weights."""
+        return None if self.size is None else ((self.size,), (1.0,))
 
     @property
     def work(self) -> float:
@@ -88,9 +125,26 @@ class Model(Spec):
         return 1.0
 
     @property
-    def state_size(self) -> int:
-        """How many sources or customers the state has room for."""
-        return int(getattr(self, "sources", 1))
+    def marginal_work(self) -> float:
+        """What `marginal_map` adds to the work."""
+        return 0.0
+
+    @property
+    @abstractmethod
+    def peak_bytes(self) -> int:
+        """About the most memory that the model's own samples take to compute."""
+
+    def ceilings(self, offset: int, count: int) -> Floats:
+        """What the correction for an exact total may not raise these samples above."""
+        return np.full(count, math.inf)
+
+    def events(self) -> EventSource | None:
+        """The events that the samples count, if the model is made of events."""
+        return None
+
+    def other_run(self, seed: int, number: int, count: int) -> Self:
+        """Run `number` of `count` that are independent of each other, each with its own seed."""
+        return self.model_copy(update={"seed": seed})
 
     def check(self) -> None:
         """Refuse keys that are each in range but do not go together."""
@@ -103,6 +157,11 @@ class Model(Spec):
     def declared_keys(cls) -> dict[str, tuple[Key, str]]:
         """Each key's limits and the name of its type."""
         return declared_keys(cls)
+
+    @classmethod
+    def stand_in(cls) -> dict[str, Any]:
+        """Made-up values for the keys that come from a trace, which reach every kernel."""
+        return {}
 
     @classmethod
     def takes(cls, name: str) -> bool:
@@ -153,6 +212,10 @@ class Model(Spec):
         self.check()
         if self.why_unused("hurst") and self.target_hurst is not None:
             self.settle("hurst", self.target_hurst)
+        self.check_shaping()
+        return self
+
+    def check_shaping(self) -> None:
         self._check_mean_changes()
         if self.exact_mean:
             self._check_exact_mean()
@@ -162,7 +225,6 @@ class Model(Spec):
                 "envelope multiplies the mean, and this noise has no positive one: set mean, "
                 "or give a rate such as --rate 100Mbit",
             )
-        return self
 
     def settle(self, name: str, value: object) -> None:
         """Set a key that follows from the others. Only validation may: a spec is frozen."""
@@ -209,9 +271,14 @@ class SequentialModel(Model):
     def process(self) -> Process:
         """The model's dynamics."""
 
-    def events(self) -> EventSource | None:
-        """The events that the samples count, if the model is made of events."""
-        return None
+    @property
+    def state_size(self) -> int:
+        """How many sources or customers the state has room for."""
+        return int(getattr(self, "sources", 1))
+
+    @property
+    def peak_bytes(self) -> int:
+        return 8 * MAX_BLOCK + _BYTES_PER_SOURCE * self.state_size
 
     def limit_work(self, field: str, remedy: str) -> None:
         if not self.work <= MAX_WORK:
@@ -225,9 +292,15 @@ class SequentialModel(Model):
 class FixedLengthModel(Model):
     """A model that computes all its samples at once."""
 
+    seekable: ClassVar[bool] = True
+    fixed_length: ClassVar[bool] = True
     peak_bytes_per_sample: ClassVar[int] = 32
 
     length: Length
+
+    @property
+    def peak_bytes(self) -> int:
+        return self.peak_bytes_per_sample * self.length
 
     @abstractmethod
     def synthesize(self, rng: Rng) -> Floats:

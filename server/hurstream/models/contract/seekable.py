@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import ClassVar
 
 from hurstream.models.contract.model import Model
+from hurstream.models.contract.process import MAX_BLOCK
 from hurstream.models.numerics.jit import Floats
 
 Filler = Callable[[int, Floats], None]
@@ -23,3 +24,7 @@ class SeekableModel(Model):
     def table_bytes(self) -> int:
         """The memory that the spec's tables take, in the spec and in a filler."""
         return 0
+
+    @property
+    def peak_bytes(self) -> int:
+        return 8 * MAX_BLOCK + self.table_bytes

@@ -1,7 +1,7 @@
 """What the models that count things share."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from hurstream.models.contract.keys import Key
 from hurstream.models.contract.model import SequentialModel, hurst_key
@@ -79,6 +79,8 @@ def hurst_of_tail(shape: float) -> float:
 
 class ArrivalModel(CountModel):
     """A model of single arrivals. In bytes, each is a packet of `packet_bytes`."""
+
+    single_arrivals: ClassVar[bool] = True
 
     packet_bytes: Annotated[
         int,

@@ -3,20 +3,33 @@
 import itertools
 import math
 from abc import abstractmethod
-from typing import Annotated, Any
+from fractions import Fraction
+from typing import Annotated, ClassVar
+
+from pydantic import Field
 
 from hurstream.models.contract.keys import Key, SpecError
-from hurstream.models.contract.seekable import SeekableModel
-from hurstream.models.contract.spec import MAX_MEAN, MIN_MEAN
+from hurstream.models.contract.model import Scaling
+from hurstream.models.contract.seekable import Filler, SeekableModel
+from hurstream.models.contract.spec import MAX_MEAN, MAX_OFFSET, MIN_MEAN
+from hurstream.models.fitted.rescaling import SAME_FACTOR, Rescaler, Rescaling, scratch_bytes
+from hurstream.models.numerics.jit import Floats
 
 SMALLEST_PACKET, LARGEST_PACKET, MAX_PACKET_SIZES = 42, 65535, 256
 TRACE_HURSTS = (-2.0, 3.0)  # an estimate leaves 0 to 1 where a trace is not stationary
 _JUMBO_FRAME = 9018
-_SAME_MEAN = 1e-8  # `fit` writes nine digits
+_MOST_MERGED, _MOST_SPREAD, _MOST_TICKS = 100_000, 10**10, 10**6
+_ONE = Fraction(1)
 
 
 class FittedModel(SeekableModel):
-    """A model whose spec `fit` writes. A `mean` other than the trace's scales every sample."""
+    """A model whose spec `fit` writes.
+
+    With `rescaling` it keeps to the trace at any rate and slot. Without, as specs of 1.1 are, a
+    factor multiplies every sample, and a slot is the trace's however long it is.
+    """
+
+    fitted: ClassVar[bool] = True
 
     quantum: Annotated[
         int | None,
@@ -62,27 +75,80 @@ class FittedModel(SeekableModel):
         ),
     ] = None
 
-    @classmethod
-    @abstractmethod
-    def stand_in(cls) -> dict[str, Any]:
-        """Made-up values for the keys that have no default, which reach every kernel."""
+    rescaling: Annotated[
+        Rescaling | None,
+        Key(
+            "The trace's ceiling and counting noise, as `hurstream fit` writes them. By default "
+            "another rate multiplies every sample."
+        ),
+    ] = Field(None, repr=False)
+    trace_slot_seconds: Annotated[
+        float | None,
+        Key(
+            "The time that one of the trace's slots covers. They are merged or spread to fill "
+            "slot_seconds. By default each fills one slot.",
+            1e-9,
+            1e7,
+        ),
+    ] = None
 
     @property
     @abstractmethod
-    def recorded_slots(self) -> int | None:
+    def trace_slots(self) -> int | None:
         """The trace's number of samples, if it is known."""
 
     @abstractmethod
     def own_mean(self) -> float:
-        """The mean before scaling. Raises `SpecError` if the tables cannot be used."""
+        """The mean of one of the trace's slots. Raises `SpecError` if the tables are unusable."""
+
+    @abstractmethod
+    def own_filler(self, scale: float) -> Filler:
+        """The samples in the trace's slots, times `scale`."""
+
+    def drift(self) -> Filler | None:
+        """What multiplies those by factors that change more slowly than the trace could show."""
+        return None
+
+    @property
+    def boosted(self) -> bool:
+        """Whether 1.1 fitted a cycle to it, and raised that to make up for the ceiling."""
+        return False
+
+    @property
+    def slot_ratio(self) -> Fraction:
+        """How many of the trace's slots a sample covers."""
+        if self.trace_slot_seconds in (None, self.slot_seconds):
+            return _ONE
+        return _simplest(self.slot_seconds / (self.trace_slot_seconds or 1))
+
+    @property
+    def recorded_slots(self) -> int | None:
+        slots = self.trace_slots
+        return slots and min(max(round(slots / self.slot_ratio), 1), MAX_OFFSET)
 
     @property
     def target_hurst(self) -> float | None:
-        return self.trace_hurst
+        """Other slots, or more or less counting noise, bend the diagram in other places."""
+        counted = self.rescaling is not None and self.rescaling.count_weights
+        return None if self.slot_ratio != 1 or (counted and self.scale() != 1) else self.trace_hurst
 
     @property
     def expected_mean(self) -> float:
-        return self.mean or self.own_mean()
+        return self.mean or self.own_mean() * float(self.slot_ratio)
+
+    @property
+    def scaling(self) -> Scaling:
+        return Scaling.MULTIPLY if self.rescaling is None else Scaling.OWN
+
+    @property
+    def work(self) -> float:
+        return 1.0 if self.rescaling is None else 2 * max(float(self.slot_ratio), 1.0)
+
+    @property
+    def peak_bytes(self) -> int:
+        return super().peak_bytes + (
+            0 if self.rescaling is None else scratch_bytes(self.slot_ratio)
+        )
 
     @property
     def whole(self) -> bool:
@@ -110,10 +176,37 @@ class FittedModel(SeekableModel):
         shares = self.packet_shares or (1.0,) * len(self.packet_sizes)
         return math.fsum(map(math.prod, zip(self.packet_sizes, shares, strict=True))) / sum(shares)
 
+    @property
+    def packet_mix(self) -> tuple[tuple[int, ...], tuple[float, ...]] | None:
+        if not self.packet_sizes:
+            return super().packet_mix
+        return self.packet_sizes, self.packet_shares or (1.0,) * len(self.packet_sizes)
+
     def scale(self) -> float:
-        """The factor that gives `mean`: exactly 1 for the mean that `fit` wrote."""
-        factor = self.expected_mean / self.own_mean()
-        return 1.0 if abs(factor - 1) < _SAME_MEAN else factor
+        """The factor on the trace's rate: exactly 1 for the mean that `fit` wrote."""
+        factor = self.expected_mean / (self.own_mean() * float(self.slot_ratio))
+        return 1.0 if abs(factor - 1) < SAME_FACTOR else factor
+
+    def filler(self) -> Filler:
+        if self.rescaling is not None:
+            return self._rescaler(self.rescaling).fill
+        own, drift = self.own_filler(self.scale()), self.drift()
+
+        def fill(offset: int, out: Floats) -> None:
+            own(offset, out)
+            if drift is not None:
+                drift(offset, out)
+
+        return fill
+
+    def ceilings(self, offset: int, count: int) -> Floats:
+        if self.rescaling is None:
+            return super().ceilings(offset, count)
+        return self._rescaler(self.rescaling).ceilings(offset, count)
+
+    def _rescaler(self, keys: Rescaling) -> Rescaler:
+        own = self.own_filler(1.0)
+        return Rescaler(self, keys, own, self.drift(), self.slot_ratio, self.scale())
 
     def check(self) -> None:
         if self.packet_shares and len(self.packet_shares) != len(self.packet_sizes or ()):
@@ -122,5 +215,25 @@ class FittedModel(SeekableModel):
             )
         if any(first >= last for first, last in itertools.pairwise(self.trace_octaves or ())):
             raise SpecError("trace_octaves", "trace_octaves must be a first octave and a later one")
-        own = self.own_mean()
+        if self.trace_slot_seconds is not None:
+            self._check_slots(self.trace_slot_seconds)
+        own = self.own_mean() * float(self.slot_ratio)
         self.settle("mean", self.mean or min(max(own, MIN_MEAN), MAX_MEAN))
+
+    def _check_slots(self, trace_seconds: float) -> None:
+        if self.rescaling is None:
+            problem = "trace_slot_seconds goes with rescaling; `hurstream fit` writes both"
+            raise SpecError("trace_slot_seconds", problem)
+        if not 1 / _MOST_SPREAD <= self.slot_seconds / trace_seconds <= _MOST_MERGED:
+            raise SpecError(
+                "slot_seconds",
+                f"slot_seconds may merge up to {_MOST_MERGED:,} of the trace's slots of "
+                f"{trace_seconds:g} s, or spread one over up to {_MOST_SPREAD:,}, so it cannot be "
+                f"{self.slot_seconds:g}; fit again with a nearer --slot",
+            )
+
+
+def _simplest(ratio: float) -> Fraction:
+    """0.3 s over 0.1 s is 3, whatever the floats make of it."""
+    near = Fraction(max(ratio, 1 / ratio)).limit_denominator(_MOST_TICKS)
+    return near if ratio >= 1 else 1 / near

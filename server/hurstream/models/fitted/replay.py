@@ -1,8 +1,8 @@
 """`replay`: a trace itself, looped."""
 
+import functools
 import math
-import weakref
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 
@@ -18,12 +18,8 @@ _BYTES_PER_SAMPLE = 48  # a Python float and its place in the spec, an array's, 
 
 class _Loop:
     def __init__(self, samples: tuple[float, ...]) -> None:
-        self.samples, self.values = samples, np.array(samples)
+        self.values = np.array(samples)
         self.mean = math.fsum(samples) / len(samples)
-
-
-# By identity, so that the flows of one spec share an array. A loop keeps its key's tuple alive.
-_LOOPS: weakref.WeakValueDictionary[int, _Loop] = weakref.WeakValueDictionary()
 
 
 class Replay(FittedModel):
@@ -48,7 +44,7 @@ class Replay(FittedModel):
         return super().why_unused(name)
 
     @property
-    def recorded_slots(self) -> int:
+    def trace_slots(self) -> int:
         return len(self.samples)
 
     @property
@@ -56,7 +52,7 @@ class Replay(FittedModel):
         return _BYTES_PER_SAMPLE * len(self.samples)
 
     def own_mean(self) -> float:
-        mean = self._loop().mean
+        mean = self._loop.mean
         if mean < MIN_MEAN:
             raise SpecError("samples", f"samples must have a mean of at least {MIN_MEAN:g}")
         return mean
@@ -69,9 +65,8 @@ class Replay(FittedModel):
                 f"start must be under the {len(self.samples):,} samples, not {self.start:,}",
             )
 
-    def filler(self) -> Filler:
-        loop = self._loop()
-        scale, period = self.scale(), len(self.samples)
+    def own_filler(self, scale: float) -> Filler:
+        loop, period = self._loop, len(self.samples)
 
         def fill(offset: int, out: Floats) -> None:
             at = (self.start + offset) % period
@@ -88,7 +83,13 @@ class Replay(FittedModel):
 
         return fill
 
+    def other_run(self, seed: int, number: int, count: int) -> Self:
+        """No seed changes the trace, so the runs start at even steps round it."""
+        loop = len(self.samples)
+        start = (self.start + number * loop // count) % loop
+        return self.model_copy(update={"seed": seed, "start": start})
+
+    @functools.cached_property
     def _loop(self) -> _Loop:
-        if (loop := _LOOPS.get(id(self.samples))) is None:
-            loop = _LOOPS[id(self.samples)] = _Loop(self.samples)
-        return loop
+        """Copies of the spec keep it."""
+        return _Loop(self.samples)

@@ -16,7 +16,7 @@ from hurstream.models.contract.keys import Key, SpecError
 from hurstream.models.contract.seekable import Filler
 from hurstream.models.contract.spec import MAX_OFFSET
 from hurstream.models.fitted.base import FittedModel
-from hurstream.models.fitted.splitting import SCRATCH_BYTES, Forest, fill_steps, flatten, level_key
+from hurstream.models.fitted.splitting import SCRATCH_BYTES, fill_steps, flatten, level_key
 from hurstream.models.fitted.tables import SHARES, TOPS, Level, Tables, Tree, pack, unpack
 from hurstream.models.numerics.jit import Floats, kernel
 from hurstream.models.numerics.keyed import mix
@@ -68,58 +68,75 @@ class TwinModel(FittedModel):
             return "it was not given"
         return super().why_unused(name)
 
+    @functools.cached_property
+    def _cascade(self) -> "_Cascade":
+        """Copies of the spec keep it."""
+        return _decoded(self.tables)
+
     @property
-    def recorded_slots(self) -> int | None:
+    def trace_slots(self) -> int | None:
         return self.trace_length
 
     @property
     def table_bytes(self) -> int:
-        levels = len(_decoded(self.tables)[0].levels)
+        levels = len(self._cascade.tables.levels)
         return SCRATCH_BYTES + _BYTES_PER_CHARACTER * len(self.tables) + _BYTES_PER_LEVEL * levels
 
+    @property
+    def boosted(self) -> bool:
+        return self.rescaling is None and self._cascade.tables.peak > 0
+
     def own_mean(self) -> float:
-        return _decoded(self.tables)[0].mean
+        return self._cascade.mean
 
     def check(self) -> None:
         super().check()
         self._continued = "hurst" in self.model_fields_set
 
-    def filler(self) -> Filler:
-        tables, forest = _decoded(self.tables)
-        levels, scale = len(tables.levels), self.scale()
-        phase = int(seed_rng(self.seed, _PHASE_CHILD)[0]) % (1 << levels)
-        leans = _leans(tables, self.hurst) if self._continued else None
+    def own_filler(self, scale: float) -> Filler:
+        tables, forest, phase = self._cascade.tables, self._cascade.forest, self._phase()
 
         def fill(offset: int, out: Floats) -> None:
             fill_steps(forest, self.seed, phase + offset, out)
-            if tables.peak and self.envelope is not None:
+            if self.boosted and self.envelope is not None:
                 factors = envelope_factors(self.envelope, self.slot_seconds, offset, len(out))
-                keep_under_peak(tables, factors, out)
+                _keep_under_peak(tables.peak, tables.peak_factor, factors, out)
             if tables.step * scale != 1:
                 out *= tables.step * scale
-            if leans is not None:
-                top, start = divmod(phase + offset, 1 << levels)
-                _continue(leans, np.uint64(self.seed), np.uint64(top), start, 1 << levels, out)
 
         return fill
 
+    def drift(self) -> Filler | None:
+        if not self._continued:
+            return None
+        tables, phase = self._cascade.tables, self._phase()
+        leans, span = _leans(tables, self.hurst), 1 << len(tables.levels)
 
-def keep_under_peak(tables: Tables, factors: Floats, steps: Floats) -> None:
-    """Keep a burst at the top of a cycle from passing the trace's largest sample.
+        def multiply(offset: int, out: Floats) -> None:
+            top, start = divmod(phase + offset, span)
+            _continue(leans, np.uint64(self.seed), np.uint64(top), start, span, out)
 
-    An envelope that goes higher than the fitted one raises that ceiling with it.
-    """
-    _clip(tables.peak, tables.peak_factor, factors, steps)
+        return multiply
+
+    def _phase(self) -> int:
+        """Where in its top cell the stream starts."""
+        return int(seed_rng(self.seed, _PHASE_CHILD)[0]) % (1 << len(self._cascade.tables.levels))
 
 
-@functools.lru_cache(maxsize=4)  # the runs and flows of one spec share their tables
-def _decoded(text: str) -> tuple[Tables, Forest]:
+class _Cascade:
+    def __init__(self, tables: Tables) -> None:
+        self.tables, self.mean = tables, tables.mean
+        self.forest = flatten(tables)
+
+
+@functools.lru_cache(maxsize=4)  # for a spec that is parsed again and again, with other seeds
+def _decoded(text: str) -> _Cascade:
     try:
         tables = unpack(text)
     except ValueError as error:
         problem = f"the tables {error}; `hurstream fit` writes them, and they cannot be edited"
         raise SpecError("tables", problem) from None
-    return tables, flatten(tables)
+    return _Cascade(tables)
 
 
 def _leans(tables: Tables, hurst: float) -> Floats:
@@ -134,7 +151,8 @@ def _leans(tables: Tables, hurst: float) -> Floats:
 
 
 @kernel
-def _clip(peak: float, peak_factor: float, factors: Floats, steps: Floats) -> None:
+def _keep_under_peak(peak: float, peak_factor: float, factors: Floats, steps: Floats) -> None:
+    """The ceiling of a spec without `rescaling`. An envelope over the fitted one raises it."""
     for index in range(len(steps)):
         factor = min(factors[index], peak_factor)
         if steps[index] * factor > peak:

@@ -12,7 +12,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from hurstream.models.contract.keys import Key, SpecError
-from hurstream.models.contract.model import FixedLengthModel, Length, Model
+from hurstream.models.contract.model import FixedLengthModel, Length, Model, Scaling
 from hurstream.models.contract.spec import MAX_MEAN, MIN_MEAN
 from hurstream.models.numerics.jit import Floats, inlined, kernel
 
@@ -62,8 +62,9 @@ class GaussianModel(Model):
         return 1.0 if self.shifts else _DEFAULT_VARIATION * self.expected_mean
 
     @property
-    def shifts(self) -> bool:
-        return self.law == "normal" and self.expected_mean < MIN_MEAN
+    def scaling(self) -> Scaling:
+        noise = self.law == "normal" and self.expected_mean < MIN_MEAN
+        return Scaling.SHIFT if noise else super().scaling
 
     @property
     def marginal_work(self) -> float:

@@ -28,6 +28,12 @@ def seed_rng(seed: int, child: int = 0) -> Rng:
     return np.array(bit_generator.state["state"]["state"], dtype=np.uint64)
 
 
+def child_seeds(seed: int, child: int, count: int) -> list[int]:
+    """Seeds that follow from one. The first do not depend on `count`, and JSON holds them all."""
+    words = np.random.SeedSequence(seed, spawn_key=(child,)).generate_state(count, np.uint64)
+    return list((words >> np.uint64(11)).tolist())
+
+
 def split_rng(rng: Rng) -> Rng:
     """An independent generator, seeded by this one's state."""
     return seed_rng(int.from_bytes(rng.astype("<u8").tobytes(), "little"))

@@ -1,11 +1,6 @@
-"""Independent flows that share a spec's rate, merged in time order.
-
-Flow i of N is the spec with a seed derived from the spec's and i, and with 1/N of its mean, its
-standard deviation and every change of mean. So each flow has the spec's H and burstiness.
-"""
+"""The packets of a spec's flows, merged in time order."""
 
 import math
-import operator
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,18 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hurstream.models.contract.keys import SpecError
 from hurstream.models.contract.model import Model
 from hurstream.models.contract.spec import Spec
-from hurstream.models.fitted.replay import Replay
 from hurstream.models.numerics.rng import seed_rng, uniforms
 from hurstream.models.packets.cutter import Batch, Cutter
 from hurstream.models.packets.sources import new_cutter, packet_batches
 from hurstream.models.packets.stream import Packets, PacketStream
 from hurstream.models.registry import parse_model
+from hurstream.models.runs import flow_specs
 
-MAX_FLOWS = 4096
-_SEEDS_CHILD, _PHASE_CHILD = 1002, 1003  # beside the cutter's own generators
+_PHASE_CHILD = 1003  # beside the cutter's own generators
 _MERGED_PACKETS = 2**16  # at a time, which bounds the memory and the pause that a read may take
 _RUN_IN_PACKETS = 64  # enough for the phase to be even whatever the mix of sizes
 
@@ -73,43 +66,6 @@ def open_flows(
             _run_in(cutter, flow)
         sources.append(packet_batches(flow, cutter, resize=sizes is not None))
     return FlowStream(model, sources)
-
-
-def flow_specs(spec: Mapping[str, Any] | Spec, count: int) -> list[Model]:
-    """Each flow's spec. A flow's seed does not depend on how many there are, from two on."""
-    model, count = parse_model(spec), operator.index(count)
-    if not 1 <= count <= MAX_FLOWS:
-        raise SpecError("flows", f"flows must be from 1 to {MAX_FLOWS}, not {count}")
-    if count == 1:
-        return [model]
-    # The copy's to_dict() leaves out the keys whose place a mean takes.
-    keys = model.model_copy(update={"mean": model.expected_mean / count}).to_dict()
-    if model.std is not None:
-        keys["std"] = model.std / count
-    keys["mean_changes"] = [
-        {"offset": change.offset, "mean": change.mean / count} for change in model.mean_changes
-    ]
-    try:
-        share = parse_model(keys)
-    except SpecError as error:
-        problem = f"{model.model} cannot share this rate between {count} flows: {error}"
-        raise SpecError("flows", problem) from None
-    return independent_specs(share, count)
-
-
-def independent_specs(spec: Spec, count: int) -> list[Model]:
-    """Runs of one spec at its whole rate. A single one is the spec itself."""
-    model = parse_model(spec)
-    if count == 1:
-        return [model]
-    entropy = np.random.SeedSequence(model.seed, spawn_key=(_SEEDS_CHILD,))
-    seeds = entropy.generate_state(count, np.uint64) >> np.uint64(11)  # JSON numbers hold 53 bits
-    updates = [{"seed": seed} for seed in seeds.tolist()]
-    if isinstance(model, Replay):  # whose samples no seed changes
-        loop = model.recorded_slots
-        for number, update in enumerate(updates):
-            update["start"] = (model.start + number * loop // count) % loop
-    return [model.model_copy(update=update) for update in updates]
 
 
 def _run_in(cutter: Cutter, flow: Model) -> None:

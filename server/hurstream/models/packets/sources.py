@@ -4,19 +4,15 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from hurstream.models.arrivals.trains import PacketTrains
 from hurstream.models.contract.keys import SpecError
-from hurstream.models.contract.model import Model
+from hurstream.models.contract.model import Model, Scaling
 from hurstream.models.contract.process import MAX_BLOCK, EventSource, block_size
 from hurstream.models.contract.spec import MAX_OFFSET
-from hurstream.models.counting.counts import ArrivalModel
 from hurstream.models.events import open_events
-from hurstream.models.fitted.base import FittedModel
 from hurstream.models.numerics.jit import Floats
 from hurstream.models.packets.cutter import Batch, Cutter, to_seconds
 from hurstream.models.packets.sizes import DEFAULT_SIZE, MIN_SIZE, Mix, parse_mix
-from hurstream.models.shaping.factors import peak_mean
-from hurstream.models.shaping.mean_changes import apply_mean_changes
+from hurstream.models.shaping.factors import peak_mean, shape
 from hurstream.models.stream import open_stream
 
 MAX_SLOTS = 1024  # read at a time
@@ -29,25 +25,16 @@ def new_cutter(model: Model, sizes: str | None, spacing: str) -> Cutter:
             "this stream has no positive mean, so it is not traffic: set mean, "
             "or give a rate such as --rate 100Mbit",
         )
-    if model.gives_rates and spacing == "even":  # which would be smoother than Poisson
+    if model.scaling is Scaling.DRAW and spacing == "even":  # which would be smoother than Poisson
         spacing = "random"
+    own = model.packet_mix or ((DEFAULT_SIZE,), (1.0,))
     return Cutter(
-        _own_mix(model) if sizes is None else parse_mix(sizes),
+        Mix(*own) if sizes is None else parse_mix(sizes),
         spacing,
         in_bytes=model.unit == "bytes",
         slot_seconds=model.slot_seconds,
         seed=model.seed,
     )
-
-
-def _own_mix(model: Model) -> Mix:
-    if isinstance(model, PacketTrains):
-        shares = np.divide(model.byte_shares, model.packet_sizes)
-        return Mix(model.packet_sizes, tuple(shares))
-    if isinstance(model, FittedModel) and model.packet_sizes:
-        return Mix(model.packet_sizes, model.packet_shares or (1.0,) * len(model.packet_sizes))
-    size = model.size if isinstance(model, ArrivalModel | FittedModel) else None
-    return Mix((size or DEFAULT_SIZE,), (1.0,))
 
 
 def packet_batches(model: Model, cutter: Cutter, *, resize: bool) -> Iterator[Batch]:
@@ -97,5 +84,5 @@ def from_events(
         else:
             amounts = sizes if model.unit == "bytes" else None
             values = np.bincount(positions.astype(np.int64), amounts, count).astype(np.float64)
-            yield from cutter.cut(apply_mean_changes(values, slot, model), slot)
+            yield from cutter.cut(shape(values, slot, model), slot)
         slot += count

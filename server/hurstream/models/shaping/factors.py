@@ -4,17 +4,30 @@ Shaping keeps no state: a sample depends on the model's own sample, the spec and
 So no saved state depends on a change of mean, and a running stream can take one up.
 """
 
+import bisect
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from hurstream.models.contract.model import Model
+from hurstream.models.contract.model import Model, Scaling
 from hurstream.models.contract.spec import Spec
 from hurstream.models.numerics.jit import Floats
 from hurstream.models.numerics.keyed import draw_poisson_by_offset, round_without_bias
 from hurstream.models.shaping.envelope import envelope_factors, envelope_total
-from hurstream.models.shaping.mean_changes import apply_mean_changes, changed_parts
+
+
+def changed_parts(values: Floats, offset: int, spec: Spec) -> Iterator[tuple[Floats, float]]:
+    """For each change of mean that reaches `values`: a view of its part, and its mean."""
+    changes, end = spec.mean_changes, offset + len(values)
+    first = max(bisect.bisect_right(changes, offset, key=lambda change: change.offset) - 1, 0)
+    for index in range(first, len(changes)):
+        start = max(changes[index].offset, offset)
+        if start >= end:
+            return
+        stop = changes[index + 1].offset if index + 1 < len(changes) else end
+        yield values[start - offset : stop - offset], changes[index].mean
 
 
 def mean_factors(spec: Spec, offset: int, count: int) -> Floats | None:
@@ -31,7 +44,7 @@ def mean_factors(spec: Spec, offset: int, count: int) -> Floats | None:
         return None
     if spec.mean_changes:
         original = spec.expected_mean
-        for _, part, mean in changed_parts(factors, offset, spec):
+        for part, mean in changed_parts(factors, offset, spec):
             part *= mean / original
     return factors
 
@@ -58,13 +71,16 @@ def peak_mean(model: Model) -> float:
 
 def shape(values: Floats, offset: int, model: Model) -> Floats:
     """The samples from `offset` on, given the model's own. It may overwrite `values`."""
-    if not model.shaped:
-        return apply_mean_changes(values, offset, model)
-    if model.exact_mean:
-        return values  # its sampler shapes whole cells
+    scaling = model.scaling
+    if not (model.shaped or model.mean_changes) or model.exact_mean or scaling is Scaling.OWN:
+        return values  # an exact total's sampler shapes whole cells
+    if scaling is Scaling.SHIFT:
+        for part, mean in changed_parts(values, offset, model):
+            part += mean - model.expected_mean
+        return values
     if (factors := mean_factors(model, offset, len(values))) is not None:
         values *= factors
-    if grain := model.grain:
-        make_whole = draw_poisson_by_offset if model.gives_rates else round_without_bias
+    if grain := model.grain if model.shaped else float(model.whole):
+        make_whole = draw_poisson_by_offset if scaling is Scaling.DRAW else round_without_bias
         make_whole(values, grain, model.seed, offset)
     return values

@@ -25,6 +25,7 @@ from hurstream.models.counting.periods import FAIR_COIN, held_levels
 class Fbndp(ParetoTailModel):
     """Poisson counts whose rate follows the number of ON sources."""
 
+    poisson_counts: ClassVar[bool] = True
     recipe: ClassVar[Recipe] = "differs"
 
     sources: Annotated[int, sources_key()] = 10
@@ -50,10 +51,6 @@ class Fbndp(ParetoTailModel):
     def work(self) -> float:
         return 3 + (self._alternating().work if self.classic else self.sources)
 
-    @property
-    def gives_rates(self) -> bool:
-        return self.shaped
-
     def check(self) -> None:
         self.limit_work("frame", "lower frame or sources, or raise cutoff")
 
@@ -64,7 +61,7 @@ class Fbndp(ParetoTailModel):
             else held_levels(self.hurst, FAIR_COIN, self.sources)
         )
         gain = 2 * self.expected_mean / self.sources
-        return PoissonCounts(driver, 0.0, gain, drawn=not self.gives_rates)
+        return PoissonCounts(driver, 0.0, gain, drawn=not self.shaped)
 
     def events(self) -> EventSource | None:
         return self.scattered_events()

@@ -26,6 +26,7 @@ def _rate_key(state: str, minimum: float, classic_default: float) -> Key:
 class Pmpp(ParetoTailModel):
     """Poisson counts from a few sources that switch between a low rate and a high one."""
 
+    poisson_counts: ClassVar[bool] = True
     recipe: ClassVar[Recipe] = "differs"
 
     # One source keeps one rate for n slots with probability ρ(n), which at H = 0.9 and n = 2^18 is
@@ -54,10 +55,6 @@ class Pmpp(ParetoTailModel):
     def work(self) -> float:
         return 3 + (self._alternating().work if self.classic else self.sources)
 
-    @property
-    def gives_rates(self) -> bool:
-        return self.shaped
-
     def check(self) -> None:
         if self.high_rate <= self.low_rate:
             raise SpecError(
@@ -75,7 +72,7 @@ class Pmpp(ParetoTailModel):
         )
         scale = 2 * self.expected_mean / (self.low_rate + self.high_rate)
         gain = scale * (self.high_rate - self.low_rate) / self.sources
-        return PoissonCounts(driver, scale * self.low_rate, gain, drawn=not self.gives_rates)
+        return PoissonCounts(driver, scale * self.low_rate, gain, drawn=not self.shaped)
 
     def events(self) -> EventSource | None:
         return self.scattered_events()

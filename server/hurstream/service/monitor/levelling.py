@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from hurstream.models import Spec
 from hurstream.models.registry import parse_model
 from hurstream.models.shaping import mean_factors
-from hurstream.models.shaping.mean_changes import changed_parts
+from hurstream.models.shaping.factors import changed_parts
 
 # f₀ is where this many counts are left in a slot, within these bounds.
 _AMPLE_COUNTS = 25.0
@@ -38,7 +38,7 @@ def levelled(values: NDArray[np.float64], offset: int, spec: Spec) -> Levelled |
     mean, factors = model.expected_mean, mean_factors(spec, offset, len(values))
     if factors is None:  # noise about zero, to which changes are added
         level = values.copy()
-        for _, part, changed in changed_parts(level, offset, spec):
+        for part, changed in changed_parts(level, offset, spec):
             part -= changed - mean
         return Levelled(level, np.zeros(len(values), bool))
     least = min(max(_AMPLE_COUNTS * model.grain / mean, _LEAST_FACTOR), _MOST_FACTOR)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hurstream.models import Spec, Stream, open_stream
 from hurstream.models.contract.model import FixedLengthModel
 from hurstream.models.footprint import footprint
-from hurstream.models.shaping.exact_mean import exact_mean_bytes
+from hurstream.models.shaping.cells import exact_mean_bytes
 from hurstream.models.stream import follow_changes
 from hurstream.service.limits import Limits, is_random_access
 from hurstream.service.memory import MemoryBudget
