@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from hurstream.models.events import open_events
-from hurstream.models.fitted.recounting import CLASSES
+from hurstream.models.fitted.rate_draws import CLASSES
 from hurstream.models.registry import MODELS
 from hurstream.models.stream import open_stream
 

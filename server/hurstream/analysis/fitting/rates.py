@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from hurstream.analysis.candidates import Keys, rounded
-from hurstream.models.fitted.recounting import CLASSES, MAX_LEVELS, halve, running_sums
+from hurstream.models.fitted.rate_draws import CLASSES, MAX_LEVELS, draw_rates
 from hurstream.models.fitted.rescaling import MAX_GAIN, MAX_WEIGHT, MIN_WEIGHT
-from hurstream.models.numerics.jit import Floats, Integers
+from hurstream.models.numerics.jit import Floats
 
 _FEWEST_BLOCKS, _MOST_BLOCKS = 64, 256  # they overlap, so that no edge of a cell is favoured
 _CELLS_IN_A_CLASS = 64  # independent ones, at least
@@ -16,7 +16,7 @@ _GAINS = 17
 
 
 def count_keys(counts: Floats) -> Keys:
-    """The weights with which `recounting` gives rates that swing as much as the trace's did.
+    """The weights with which `rate_draws` gives rates that swing as much as the trace's did.
 
     If a cell of A counts splits with a difference of d, counting alone gives d² a mean of A. So
     the halves of the rate should differ by Σ(d² − A), in each class of each level.
@@ -26,17 +26,15 @@ def count_keys(counts: Floats) -> Keys:
     counts = np.resize(counts, max(len(counts), size))
     blocks = min(max(4 * len(counts) // size, _FEWEST_BLOCKS), _MOST_BLOCKS)
     starts = np.linspace(0, len(counts) - size, blocks).astype(int)
-    sums = running_sums(counts[starts[:, None] + np.arange(size)].ravel())
-    rates = np.diff(sums[::size]).astype(float)
-    keys: Keys = {"count_edges": [], "count_weights": []}
+    slots = counts[starts[:, None] + np.arange(size)].ravel()
+    rates = slots.reshape(-1, size).sum(axis=1)
+    edges, weights = np.empty((levels, CLASSES - 1)), np.empty((levels, CLASSES))
     for level in range(levels):
         span = size >> level
-        edges = _class_edges(rates, len(counts) // span // _CELLS_IN_A_CLASS)
-        weights = _weights(rates, sums, level, edges)
-        rates = halve(rates, sums, 1 << level, edges, weights, level << 32)
-        keys["count_edges"] += edges.tolist()
-        keys["count_weights"] += weights.tolist()
-    return keys
+        edges[level] = _class_edges(rates, len(counts) // span // _CELLS_IN_A_CLASS)
+        halves = slots.reshape(-1, span // 2).sum(axis=1)
+        rates = _fit_last_level(rates, halves, edges[: level + 1], weights[: level + 1])
+    return {"count_edges": edges.ravel().tolist(), "count_weights": weights.ravel().tolist()}
 
 
 def _class_edges(rates: Floats, classes: int) -> Floats:
@@ -47,9 +45,11 @@ def _class_edges(rates: Floats, classes: int) -> Floats:
     return np.array([rounded(edge, 3) for edge in edges] + [1e30] * (CLASSES - classes))
 
 
-def _weights(rates: Floats, sums: Integers, level: int, edges: Floats) -> Floats:
-    groups = np.searchsorted(edges, rates)
-    left, right = np.diff(sums[:: (len(sums) - 1) // (2 * len(rates))]).reshape(-1, 2).T * 1.0
+def _fit_last_level(rates: Floats, counts: Floats, edges: Floats, weights: Floats) -> Floats:
+    """Set the last row of `weights`, given its cells' rates and their halves' counts. Gives the
+    halves' rates.
+    """
+    groups, left, right = np.searchsorted(edges[-1], rates), counts[::2], counts[1::2]
     wanted = np.bincount(groups, (left - right) ** 2 - (left + right), CLASSES)
     # Chance leaves some classes under 0, and so others too high.
     total, wanted = max(wanted.sum(), 0.0), np.maximum(wanted, 0.0)
@@ -57,10 +57,12 @@ def _weights(rates: Floats, sums: Integers, level: int, edges: Floats) -> Floats
     low, high = np.full(CLASSES, math.log(MIN_WEIGHT)), np.full(CLASSES, math.log(MAX_WEIGHT))
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        halves = halve(rates, sums, 1 << level, edges, np.exp(middle), level << 32)
+        weights[-1] = np.exp(middle)
+        halves = draw_rates(counts, 0, edges, weights, 0)
         rough = np.bincount(groups, (halves[::2] - halves[1::2]) ** 2, CLASSES) > wanted
         low, high = np.where(rough, middle, low), np.where(rough, high, middle)
-    return np.array([rounded(weight, 3) for weight in np.exp(high)])
+    weights[-1] = [rounded(weight, 3) for weight in np.exp(high)]
+    return draw_rates(counts, 0, edges, weights, 0)
 
 
 def cycle_keys(own: Floats, peak: float, least: float, most: float) -> Keys:

@@ -2,149 +2,123 @@
 
 Counts are Poisson draws from a rate, and only the rate scales. At a factor f under 1, each of a
 slot's N stays with the chance f. Over 1, a Poisson number with the mean (f − 1)·λ joins them, where
-λ is drawn from what the counts say of the slot's rate. So a factor near 1 changes little.
+λ is the slot's rate. So a factor near 1 changes little.
 
-λ comes down a block of slots by halving. A cell's rate leans to its left half by x, from −1 to 1.
-Before the counts are seen, x has a beta law with the weight of k counts, whose mean μ follows the
-slope between the cell's neighbours. If the cell's A counts split with a difference of d, then
-
-    E x = m = (k·μ + d)/(k + A),    Var x = (1 − m²)/(k + A + 1)
-
-and x is drawn uniformly with those moments. `fit` finds k for each level and class of rate.
+A sample's draw depends on its own offset alone, so a change of mean leaves the past as it was.
+The loops have no branches and call no library, so that the compiler does several samples at once,
+and every CPU gives the same.
 """
 
 import math
+from statistics import NormalDist
 
 import numpy as np
 
-from hurstream.models.numerics.jit import Floats, Integers, inlined, kernel
-from hurstream.models.numerics.keyed import key_rng, mix
-from hurstream.models.numerics.rng import Rng, fraction, normal
+from hurstream.models.numerics.jit import Floats, inlined, kernel
+from hurstream.models.numerics.keyed import mix
+from hurstream.models.numerics.rng import fraction
 
-CLASSES = 6
-MAX_LEVELS = 12
-# At 1 a steady ramp would be followed exactly, but noise too. At 0 a rate climbs in stairs.
-_SLOPE = 0.5
-_NEAR_NORMAL = 6.0  # the variance from which a count comes from one normal draw
-_RECIPROCALS = 1 / np.arange(1.0, 129.0)  # inversion never gets further, at a mean under 12
-
-
-def draw_rates(counts: Floats, first: int, edges: Floats, weights: Floats, seed: int) -> Floats:
-    """λ for whole blocks of counts from slot `first` on. The tables have a row for each level."""
-    levels, sums = len(weights), running_sums(counts)
-    rates = np.diff(sums[:: 1 << levels]).astype(float)
-    for level in range(levels):
-        key = (seed + (level << 56) + (first >> levels - level)) % 2**64
-        rates = halve(rates, sums, 1 << level, edges[level], weights[level], key)
-    return rates
+_GROUP = 256
+# From this variance on, a count comes from a normal draw. Its law is then off by under 0.5%.
+_NEAR_NORMAL = 5.0
+_MOST_TERMS = 40  # of a smaller count's law; the rest has a chance under 10^-20
+_QUANTILES = 1024
 
 
-def running_sums(counts: Floats) -> Integers:
-    """They may wrap, which leaves their differences exact."""
-    sums = np.zeros(len(counts) + 1, np.int64)
-    _accumulate(counts, sums)
-    return sums
+def _half_normals() -> Floats:
+    """Two of these, drawn evenly, add up to a variance of 1 and reach 4.7."""
+    points = [NormalDist().inv_cdf((at + 0.5) / _QUANTILES) for at in range(_QUANTILES)]
+    return np.array(points) / math.sqrt(2 * math.fsum(z * z for z in points) / _QUANTILES)
 
 
-def halve(
-    rates: Floats, sums: Integers, cells: int, edges: Floats, weights: Floats, key: int
-) -> Floats:
-    """The rates of the halves of cells, of which each block has `cells`."""
-    halves = np.empty(2 * len(rates))
-    _halve(rates, sums, cells, edges, weights, np.uint64(key), halves)
-    return halves
+_HALF_NORMALS = _half_normals()
 
 
 def recount(counts: Floats, rates: Floats, factors: Floats, seed: int, offset: int) -> None:
-    """Replace each count by one at its factor. Rates are read only where that is over 1."""
-    _recount(np.empty(4, np.uint64), counts, rates, factors, np.uint64(seed), np.uint64(offset))
-
-
-@kernel
-def _accumulate(counts: Floats, sums: Integers) -> None:
-    total = 0
-    for index in range(len(counts)):
-        total += int(counts[index])
-        sums[index + 1] = total
-
-
-@kernel
-def _halve(
-    rates: Floats,
-    sums: Integers,
-    cells: int,
-    edges: Floats,
-    weights: Floats,
-    key: np.uint64,
-    halves: Floats,
-) -> None:
-    half = np.uint64((len(sums) - 1) // len(halves))
-    one, last = np.uint64(1), np.uint64(cells - 1)
-    for number in range(len(rates)):
-        cell = np.uint64(number)
-        rate, twice = rates[cell], cell + cell
-        before = rates[cell - np.uint64(cell & last != 0)]
-        after = rates[cell + np.uint64(cell & last != last)]
-        middle = sums[(twice + one) * half]
-        left, right = middle - sums[twice * half], sums[(twice + one + one) * half] - middle
-        group = np.uint64(0)
-        for edge in range(CLASSES - 1):
-            group += np.uint64(rate > edges[edge])
-        weight, around = weights[group], before + after + 2 * rate + 1e-200
-        seen = weight + (left + right)
-        mean = (weight * _SLOPE * (before - after) + (left - right) * around) / (around * seen)
-        spread = math.sqrt(3 * abs(1 - mean * mean) / (seen + 1))
-        lean = min(max(mean + spread * (2 * fraction(mix(key + cell)) - 1), -1.0), 1.0)
-        halves[twice], halves[twice + one] = rate * (1 + lean) / 2, rate * (1 - lean) / 2
-
-
-@inlined
-def _near_normal(rng: Rng, mean: float, variance: float, skew: float) -> float:
-    """A count with three given cumulants, the third being skew·variance, by Cornish and Fisher.
-
-    Rounding and the term in z² add to the variance, so that much is taken out first.
-    """
-    z = normal(rng)
-    spread = math.sqrt(variance - 1 / 12 - skew * skew / 18)
-    return float(max(np.floor(mean + spread * z + skew * (z * z - 1) / 6 + 0.5), 0.0))
-
-
-@inlined
-def _inverted(rest: float, term: float, first: float, fall: float) -> float:
-    """The count at the chance `rest`, if P(0) = term and P(n+1)/P(n) = (first − n·fall)/(n+1)."""
-    count = 0
-    while rest >= term > 0 and count < len(_RECIPROCALS):
-        rest -= term
-        term *= (first - count * fall) * _RECIPROCALS[count]
-        count += 1
-    return float(count)
+    """Replace each count by one at its factor. Rates matter only where that is over 1."""
+    _recount(counts, rates, factors, np.uint64(seed), np.uint64(offset), np.empty((6, _GROUP)))
 
 
 @kernel
 def _recount(
-    rng: Rng, counts: Floats, rates: Floats, factors: Floats, seed: np.uint64, offset: np.uint64
+    counts: Floats,
+    rates: Floats,
+    factors: Floats,
+    seed: np.uint64,
+    offset: np.uint64,
+    scratch: Floats,
 ) -> None:
-    """Samples depend on nothing but their own offset, so a change of mean leaves the past alone."""
-    counter, known, odds, log_chance = mix(seed) + offset, 1.0, 0.0, 0.0
-    for index in range(len(counts)):
-        count, factor, at = counts[index], factors[index], np.uint64(index)
-        rest = fraction(mix(counter + at))
-        if factor > 1:
-            mean = (factor - 1) * rates[index]
-            if mean >= _NEAR_NORMAL:
-                key_rng(rng, seed, offset + at)
-                counts[index] += _near_normal(rng, mean, mean, 1.0)
-            elif rest > 1 - mean:  # and else it is under P(0)
-                counts[index] += _inverted(rest, math.exp(-mean), mean, 0.0)
-        elif factor < 1:
-            rarer = min(factor, 1 - factor)  # of staying and going
-            mean, drawn = count * rarer, 0.0
-            if mean * (1 - rarer) >= _NEAR_NORMAL:
-                key_rng(rng, seed, offset + at)
-                drawn = _near_normal(rng, mean, mean * (1 - rarer), 1 - 2 * rarer)
-            elif rest > 1 - mean:  # and else it is under P(0)
-                if rarer != known:
-                    known, odds, log_chance = rarer, rarer / (1 - rarer), math.log1p(-rarer)
-                drawn = _inverted(rest, math.exp(count * log_chance), count * odds, odds)
-            drawn = min(drawn, count)
-            counts[index] = drawn if factor <= 0.5 else count - drawn
+    """Each sample draws a binomial number with a mean and a chance, which is 0 for Poisson's."""
+    for first in range(0, len(counts), _GROUP):
+        own, rate, factor = counts[first : first + _GROUP], rates[first:], factors[first:]
+        means, chances, drawn = scratch[0][: len(own)], scratch[1], scratch[2]
+        key, large = mix(seed) + offset + np.uint64(first), 0
+        for at in range(len(own)):
+            chance = max(min(factor[at], 1 - factor[at]), 0.0)  # the rarer of staying and going
+            mean = max(factor[at] - 1, 0.0) * rate[at] + own[at] * chance
+            means[at], chances[at], drawn[at] = mean, chance, 0.0
+            large += mean * (1 - chance) >= _NEAR_NORMAL
+        if large:
+            _draw_large(means, chances, key, drawn)
+        if large < len(own):
+            _draw_small(means, chances, key, drawn, scratch[3], scratch[4], scratch[5])
+        for at in range(len(own)):
+            count, more = own[at], drawn[at]
+            few = min(more, count)
+            own[at] = count + more if factor[at] > 1 else count - few if factor[at] > 0.5 else few
+
+
+@kernel
+def _draw_large(means: Floats, chances: Floats, key: np.uint64, drawn: Floats) -> None:
+    """Cornish and Fisher's expansion. Rounding and z² add to the variance, so that comes off."""
+    for at in range(len(means)):
+        word, last = mix(key + np.uint64(at)), np.uint64(_QUANTILES - 1)
+        drawn[at] = _HALF_NORMALS[word & last] + _HALF_NORMALS[(word >> np.uint64(32)) & last]
+    for at in range(len(means)):
+        z, variance, skew = drawn[at], means[at] * (1 - chances[at]), 1 - 2 * chances[at]
+        spread = math.sqrt(abs(variance - 1 / 12 - skew * skew * (1 / 18)))
+        count = np.floor(means[at] + spread * z + skew * (z * z - 1) * (1 / 6) + 0.5)
+        drawn[at] = max(count, 0.0) if variance >= _NEAR_NORMAL else 0.0
+
+
+@kernel
+def _draw_small(
+    means: Floats,
+    chances: Floats,
+    key: np.uint64,
+    drawn: Floats,
+    rests: Floats,
+    terms: Floats,
+    odds: Floats,
+) -> None:
+    """By inversion: P(n + 1) = P(n)·(mean − n·chance)/(1 − chance)/(n + 1)."""
+    for at in range(len(means)):
+        chance = chances[at]
+        small = means[at] * (1 - chance) < _NEAR_NORMAL
+        terms[at] = _chance_of_none(means[at], chance) if small else 0.0
+        rests[at] = fraction(mix(key + np.uint64(at))) - terms[at] if small else -1.0
+        odds[at] = 1 / (1 - chance)
+    for count in range(_MOST_TERMS):
+        going, share = 0, 1 / (count + 1)
+        for at in range(len(means)):
+            beyond = rests[at] >= 0
+            term = terms[at] * max(means[at] - count * chances[at], 0.0) * odds[at] * share
+            drawn[at] += 1.0 if beyond else 0.0
+            terms[at], rests[at] = term if beyond else 0.0, rests[at] - term
+            going += rests[at] >= 0
+        if not going:
+            break
+
+
+@inlined
+def _chance_of_none(mean: float, chance: float) -> float:
+    """(1 − chance)^(mean/chance), within 10^-8 of itself: the series of artanh, and then of exp."""
+    inverse = 1 / (2 - chance)
+    s = (chance * inverse) ** 2
+    tail = 1 / 9 + s * (1 / 11 + s * (1 / 13 + s * (1 / 15 + s * (1 / 17))))
+    x = mean * inverse * (1 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * tail)))) * (-2 / 64)
+    tail = 1 / 24 + x * (1 / 120 + x * (1 / 720))
+    root = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * tail)))
+    for _ in range(6):
+        root *= root
+    return root

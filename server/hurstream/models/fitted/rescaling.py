@@ -21,7 +21,8 @@ from hurstream.models.contract.model import Model
 from hurstream.models.contract.seekable import Filler
 from hurstream.models.contract.spec import MAX_FACTOR, MAX_MEAN
 from hurstream.models.contract.table import KeyTable
-from hurstream.models.fitted.recounting import CLASSES, MAX_LEVELS, draw_rates, recount
+from hurstream.models.fitted.rate_draws import CLASSES, MAX_LEVELS, draw_rates
+from hurstream.models.fitted.recounting import recount
 from hurstream.models.fitted.reslotting import Window, flow, scatter, window
 from hurstream.models.numerics.jit import Floats, kernel
 from hurstream.models.numerics.keyed import round_without_bias
@@ -141,7 +142,7 @@ class Rescaler:
         if levels:
             edges = np.reshape(self.keys.count_edges, (levels, -1))
             weights = np.reshape(self.keys.count_weights, (levels, -1))
-            rates = draw_rates(counts, first, edges, weights, seeds[0])
+            rates = draw_rates(counts, first % _WRAP >> levels, edges, weights, seeds[0])
         counts, rates = (part[at.first - first :][: at.slots] for part in (counts, rates))
         if self.ratio != 1:
             counts = scatter(counts, at, len(factors), seeds[1])
