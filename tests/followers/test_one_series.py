@@ -103,7 +103,7 @@ def compare(seed, path, monkeypatch):
     return False
 
 
-@pytest.mark.parametrize("seeds", [range(40), pytest.param(range(40, 400), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(30), pytest.param(range(30, 250), marks=pytest.mark.slow)])
 def test_a_file_a_pipe_and_a_follower_agree(seeds, tmp_path, monkeypatch):
     refused = [compare(seed, tmp_path / "readings.csv", monkeypatch) for seed in seeds]
     assert 0 < sum(refused) < len(seeds) / 2

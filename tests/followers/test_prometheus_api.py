@@ -77,6 +77,13 @@ def test_a_mistake_in_the_credentials_does_not_show_them(url, secrets):
     assert SECRET not in str(failure.value)
 
 
+@pytest.mark.parametrize("header", [SECRET, f"Key: {SECRET}\r\nOther: b", f"Key: é{SECRET}"])
+def test_a_malformed_header_is_refused_and_not_shown(header):
+    with pytest.raises(ValueError, match="--prometheus-header must read") as failure:
+        PrometheusApi("http://127.0.0.1", lambda: None, lambda: None, None, print, [header])
+    assert SECRET not in str(failure.value)
+
+
 def test_a_redirect_is_named_and_not_followed():
     reached = []
     with (

@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import io
+import os
 
 import numpy as np
 import pytest
@@ -101,6 +102,31 @@ def test_a_hiccup_does_not_end_the_feed(follow, by_line):
     assert np.concatenate(list(feed)).tolist() == [1, 2, 3, 5, 7]
     assert warnings[0] == "line 2: 'oops' is not a number, so the line is skipped"
     assert "in all, skipped 2 lines" in warnings
+
+
+@pytest.mark.parametrize("by_line", [False, True])
+@pytest.mark.parametrize("row", [2, 20])
+def test_one_row_an_hour_ahead_costs_only_itself(follow, by_line, row):
+    times, expected = 1_700_000_000 + np.arange(36), GAINS.copy()
+    times[row], expected[row] = times[row] + 3600, (GAINS[row - 1] + GAINS[row + 1]) / 2
+    feed, _, warnings = follow(timed("time,rx", "{},{}", times), by_line)
+    assert np.concatenate(list(feed)).tolist() == expected
+    assert {warning.code for warning in warnings} == {"stray_time", "filled_values"}
+
+
+def test_rows_after_a_clock_is_set_back_are_counted(follow):
+    times = 1_700_000_000 + np.array([*range(20), *range(10, 26)])
+    feed, _, warnings = follow(timed("time,rx", "{},{}", times))
+    assert np.concatenate(list(feed)).tolist() == GAINS[:20] + GAINS[30:]
+    assert warnings[-1].startswith("in all, left out 10 rows whose time had passed")
+
+
+def test_a_real_pipe_gives_its_last_row_when_it_pauses():
+    source, sink = os.pipe()
+    with os.fdopen(sink, "w") as writer, os.fdopen(source, "rb"):
+        print(*timed("time,rx", "{:.1f},{}", np.arange(36) / 10), sep="\n", file=writer, flush=True)
+        with contextlib.closing(iter(live.follow(f"/dev/fd/{source}", Reading(), print))) as feed:
+            assert next(feed).tolist() == GAINS
 
 
 def test_stamps_coarser_than_the_lines_are_ignored(follow):
