@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hurstream.models import list_models, open_stream
-from hurstream.models.warm import least_keys
+from hurstream.models.warm import least_keys, two_channels
 
 MODELS = {model.name: model for model in list_models()}
 COUNTED = {"peak": 320, "count_edges": [10, 20, 40, 80, 160] * 3, "count_weights": [2, 30] * 9}
@@ -42,6 +42,7 @@ VARIANTS = FORMS | {
         "mean": 91.7,
         "trace_slot_seconds": 0.003,
     },
+    "twin-channel": {"model": "twin", **two_channels()},
     "replay-spread": {"model": "replay", "rescaling": {"peak": 8}, "mean": 4.3, **SPREAD},
     "fgn-dw-haar": {"model": "fgn-dw", "wavelet": "haar"},
     "sap-paper": {"model": "sap", "classic": True, "sources": 2, "shape_a": 1, "shape_b": 2.9},

@@ -1112,6 +1112,8 @@ class Twin(_message.Message):
     TRACE_OCTAVES_FIELD_NUMBER: _builtins.int
     RESCALING_FIELD_NUMBER: _builtins.int
     TRACE_SLOT_SECONDS_FIELD_NUMBER: _builtins.int
+    CHANNELS_FIELD_NUMBER: _builtins.int
+    CHANNEL_FIELD_NUMBER: _builtins.int
     quantum: _builtins.int
     """Samples are rounded without bias to whole multiples of this. By default they are not rounded.
     A whole number from 1 to 65535.
@@ -1130,6 +1132,8 @@ class Twin(_message.Message):
     """The time that one of the trace's slots covers. They are merged or spread to fill slot_seconds.
     By default each fills one slot. A number from 1e-09 to 1e+07.
     """
+    channel: _builtins.str
+    """The name of the channel that the stream gives, as text. By default the first."""
     @_builtins.property
     def packet_sizes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """The packet sizes in bytes. By default the quantum if it is a packet's size, else 1200. A list
@@ -1155,6 +1159,12 @@ class Twin(_message.Message):
         rate multiplies every sample. It is a table of keys.
         """
 
+    @_builtins.property
+    def channels(self) -> _containers.RepeatedCompositeFieldContainer[Global___Channel]:
+        """The columns that were fitted together. `mean` is then the first amount's, and scales them all.
+        By default there is one column. A list of at most 32 tables of keys.
+        """
+
     def __init__(
         self,
         *,
@@ -1167,11 +1177,15 @@ class Twin(_message.Message):
         trace_octaves: _abc.Iterable[_builtins.int] | None = ...,
         rescaling: Global___Rescaling | None = ...,
         trace_slot_seconds: _builtins.float | None = ...,
+        channels: _abc.Iterable[Global___Channel] | None = ...,
+        channel: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_quantum", b"_quantum", "_rescaling", b"_rescaling", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_trace_length", b"_trace_length", "_trace_slot_seconds", b"_trace_slot_seconds", "quantum", b"quantum", "rescaling", b"rescaling", "tables", b"tables", "trace_hurst", b"trace_hurst", "trace_length", b"trace_length", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_channel", b"_channel", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_trace_length", b"_trace_length", "_trace_slot_seconds", b"_trace_slot_seconds", "channel", b"channel", "quantum", b"quantum", "rescaling", b"rescaling", "tables", b"tables", "trace_hurst", b"trace_hurst", "trace_length", b"trace_length", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_quantum", b"_quantum", "_rescaling", b"_rescaling", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_trace_length", b"_trace_length", "_trace_slot_seconds", b"_trace_slot_seconds", "packet_shares", b"packet_shares", "packet_sizes", b"packet_sizes", "quantum", b"quantum", "rescaling", b"rescaling", "tables", b"tables", "trace_hurst", b"trace_hurst", "trace_length", b"trace_length", "trace_octaves", b"trace_octaves", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_channel", b"_channel", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_trace_length", b"_trace_length", "_trace_slot_seconds", b"_trace_slot_seconds", "channel", b"channel", "channels", b"channels", "packet_shares", b"packet_shares", "packet_sizes", b"packet_sizes", "quantum", b"quantum", "rescaling", b"rescaling", "tables", b"tables", "trace_hurst", b"trace_hurst", "trace_length", b"trace_length", "trace_octaves", b"trace_octaves", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__channel: _TypeAlias = _typing.Literal["channel"]  # noqa: Y015
+    _WhichOneofArgType__channel: _TypeAlias = _typing.Literal["_channel", b"_channel"]  # noqa: Y015
     _WhichOneofReturnType__quantum: _TypeAlias = _typing.Literal["quantum"]  # noqa: Y015
     _WhichOneofArgType__quantum: _TypeAlias = _typing.Literal["_quantum", b"_quantum"]  # noqa: Y015
     _WhichOneofReturnType__rescaling: _TypeAlias = _typing.Literal["rescaling"]  # noqa: Y015
@@ -1184,6 +1198,8 @@ class Twin(_message.Message):
     _WhichOneofArgType__trace_length: _TypeAlias = _typing.Literal["_trace_length", b"_trace_length"]  # noqa: Y015
     _WhichOneofReturnType__trace_slot_seconds: _TypeAlias = _typing.Literal["trace_slot_seconds"]  # noqa: Y015
     _WhichOneofArgType__trace_slot_seconds: _TypeAlias = _typing.Literal["_trace_slot_seconds", b"_trace_slot_seconds"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__channel) -> _WhichOneofReturnType__channel | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__quantum) -> _WhichOneofReturnType__quantum | None: ...
     @_typing.overload
@@ -1198,6 +1214,111 @@ class Twin(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__trace_slot_seconds) -> _WhichOneofReturnType__trace_slot_seconds | None: ...
 
 Global___Twin: _TypeAlias = Twin  # noqa: Y015
+
+@_typing.final
+class Channel(_message.Message):
+    """One column of a twin or a replay. An amount adds up over time, and a level averages."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    LEVEL_FIELD_NUMBER: _builtins.int
+    UNIT_FIELD_NUMBER: _builtins.int
+    LEAST_FIELD_NUMBER: _builtins.int
+    MOST_FIELD_NUMBER: _builtins.int
+    ENVELOPE_FIELD_NUMBER: _builtins.int
+    TABLES_FIELD_NUMBER: _builtins.int
+    SAMPLES_FIELD_NUMBER: _builtins.int
+    QUANTUM_FIELD_NUMBER: _builtins.int
+    RESCALING_FIELD_NUMBER: _builtins.int
+    TRACE_HURST_FIELD_NUMBER: _builtins.int
+    TRACE_OCTAVES_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The column's name. Required."""
+    level: _builtins.bool
+    """Whether it is a level, such as a delay or a loss. Default: false."""
+    unit: _builtins.str
+    """An amount has "bytes", "packets" or "requests". A level has "s", "ms", "us", "share" or none."""
+    least: _builtins.float
+    """A level's least value. Tables and samples count from it if it is below 0. Default: 0."""
+    most: _builtins.float
+    """A level's largest value. Default: 0."""
+    tables: _builtins.str
+    """The rest are the keys of a twin or a replay of one column, for this channel."""
+    quantum: _builtins.int
+    trace_hurst: _builtins.float
+    @_builtins.property
+    def envelope(self) -> Global___Envelope:
+        """The column's cycle. By default it has none."""
+
+    @_builtins.property
+    def samples(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def rescaling(self) -> Global___Rescaling: ...
+    @_builtins.property
+    def trace_octaves(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    def __init__(
+        self,
+        *,
+        name: _builtins.str | None = ...,
+        level: _builtins.bool | None = ...,
+        unit: _builtins.str | None = ...,
+        least: _builtins.float | None = ...,
+        most: _builtins.float | None = ...,
+        envelope: Global___Envelope | None = ...,
+        tables: _builtins.str | None = ...,
+        samples: _abc.Iterable[_builtins.float] | None = ...,
+        quantum: _builtins.int | None = ...,
+        rescaling: Global___Rescaling | None = ...,
+        trace_hurst: _builtins.float | None = ...,
+        trace_octaves: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_envelope", b"_envelope", "_least", b"_least", "_level", b"_level", "_most", b"_most", "_name", b"_name", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_unit", b"_unit", "envelope", b"envelope", "least", b"least", "level", b"level", "most", b"most", "name", b"name", "quantum", b"quantum", "rescaling", b"rescaling", "tables", b"tables", "trace_hurst", b"trace_hurst", "unit", b"unit"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_envelope", b"_envelope", "_least", b"_least", "_level", b"_level", "_most", b"_most", "_name", b"_name", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_unit", b"_unit", "envelope", b"envelope", "least", b"least", "level", b"level", "most", b"most", "name", b"name", "quantum", b"quantum", "rescaling", b"rescaling", "samples", b"samples", "tables", b"tables", "trace_hurst", b"trace_hurst", "trace_octaves", b"trace_octaves", "unit", b"unit"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__envelope: _TypeAlias = _typing.Literal["envelope"]  # noqa: Y015
+    _WhichOneofArgType__envelope: _TypeAlias = _typing.Literal["_envelope", b"_envelope"]  # noqa: Y015
+    _WhichOneofReturnType__least: _TypeAlias = _typing.Literal["least"]  # noqa: Y015
+    _WhichOneofArgType__least: _TypeAlias = _typing.Literal["_least", b"_least"]  # noqa: Y015
+    _WhichOneofReturnType__level: _TypeAlias = _typing.Literal["level"]  # noqa: Y015
+    _WhichOneofArgType__level: _TypeAlias = _typing.Literal["_level", b"_level"]  # noqa: Y015
+    _WhichOneofReturnType__most: _TypeAlias = _typing.Literal["most"]  # noqa: Y015
+    _WhichOneofArgType__most: _TypeAlias = _typing.Literal["_most", b"_most"]  # noqa: Y015
+    _WhichOneofReturnType__name: _TypeAlias = _typing.Literal["name"]  # noqa: Y015
+    _WhichOneofArgType__name: _TypeAlias = _typing.Literal["_name", b"_name"]  # noqa: Y015
+    _WhichOneofReturnType__quantum: _TypeAlias = _typing.Literal["quantum"]  # noqa: Y015
+    _WhichOneofArgType__quantum: _TypeAlias = _typing.Literal["_quantum", b"_quantum"]  # noqa: Y015
+    _WhichOneofReturnType__rescaling: _TypeAlias = _typing.Literal["rescaling"]  # noqa: Y015
+    _WhichOneofArgType__rescaling: _TypeAlias = _typing.Literal["_rescaling", b"_rescaling"]  # noqa: Y015
+    _WhichOneofReturnType__tables: _TypeAlias = _typing.Literal["tables"]  # noqa: Y015
+    _WhichOneofArgType__tables: _TypeAlias = _typing.Literal["_tables", b"_tables"]  # noqa: Y015
+    _WhichOneofReturnType__trace_hurst: _TypeAlias = _typing.Literal["trace_hurst"]  # noqa: Y015
+    _WhichOneofArgType__trace_hurst: _TypeAlias = _typing.Literal["_trace_hurst", b"_trace_hurst"]  # noqa: Y015
+    _WhichOneofReturnType__unit: _TypeAlias = _typing.Literal["unit"]  # noqa: Y015
+    _WhichOneofArgType__unit: _TypeAlias = _typing.Literal["_unit", b"_unit"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__envelope) -> _WhichOneofReturnType__envelope | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__least) -> _WhichOneofReturnType__least | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__level) -> _WhichOneofReturnType__level | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__most) -> _WhichOneofReturnType__most | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__name) -> _WhichOneofReturnType__name | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__quantum) -> _WhichOneofReturnType__quantum | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rescaling) -> _WhichOneofReturnType__rescaling | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tables) -> _WhichOneofReturnType__tables | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__trace_hurst) -> _WhichOneofReturnType__trace_hurst | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__unit) -> _WhichOneofReturnType__unit | None: ...
+
+Global___Channel: _TypeAlias = Channel  # noqa: Y015
 
 @_typing.final
 class Rescaling(_message.Message):
@@ -1262,6 +1383,8 @@ class Replay(_message.Message):
     TRACE_OCTAVES_FIELD_NUMBER: _builtins.int
     RESCALING_FIELD_NUMBER: _builtins.int
     TRACE_SLOT_SECONDS_FIELD_NUMBER: _builtins.int
+    CHANNELS_FIELD_NUMBER: _builtins.int
+    CHANNEL_FIELD_NUMBER: _builtins.int
     quantum: _builtins.int
     """Samples are rounded without bias to whole multiples of this. By default they are not rounded.
     A whole number from 1 to 65535.
@@ -1276,6 +1399,8 @@ class Replay(_message.Message):
     """The time that one of the trace's slots covers. They are merged or spread to fill slot_seconds.
     By default each fills one slot. A number from 1e-09 to 1e+07.
     """
+    channel: _builtins.str
+    """The name of the channel that the stream gives, as text. By default the first."""
     @_builtins.property
     def packet_sizes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """The packet sizes in bytes. By default the quantum if it is a packet's size, else 1200. A list
@@ -1305,6 +1430,12 @@ class Replay(_message.Message):
         rate multiplies every sample. It is a table of keys.
         """
 
+    @_builtins.property
+    def channels(self) -> _containers.RepeatedCompositeFieldContainer[Global___Channel]:
+        """The columns that were fitted together. `mean` is then the first amount's, and scales them all.
+        By default there is one column. A list of at most 32 tables of keys.
+        """
+
     def __init__(
         self,
         *,
@@ -1317,11 +1448,15 @@ class Replay(_message.Message):
         trace_octaves: _abc.Iterable[_builtins.int] | None = ...,
         rescaling: Global___Rescaling | None = ...,
         trace_slot_seconds: _builtins.float | None = ...,
+        channels: _abc.Iterable[Global___Channel] | None = ...,
+        channel: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_quantum", b"_quantum", "_rescaling", b"_rescaling", "_start", b"_start", "_trace_hurst", b"_trace_hurst", "_trace_slot_seconds", b"_trace_slot_seconds", "quantum", b"quantum", "rescaling", b"rescaling", "start", b"start", "trace_hurst", b"trace_hurst", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_channel", b"_channel", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_start", b"_start", "_trace_hurst", b"_trace_hurst", "_trace_slot_seconds", b"_trace_slot_seconds", "channel", b"channel", "quantum", b"quantum", "rescaling", b"rescaling", "start", b"start", "trace_hurst", b"trace_hurst", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_quantum", b"_quantum", "_rescaling", b"_rescaling", "_start", b"_start", "_trace_hurst", b"_trace_hurst", "_trace_slot_seconds", b"_trace_slot_seconds", "packet_shares", b"packet_shares", "packet_sizes", b"packet_sizes", "quantum", b"quantum", "rescaling", b"rescaling", "samples", b"samples", "start", b"start", "trace_hurst", b"trace_hurst", "trace_octaves", b"trace_octaves", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_channel", b"_channel", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_start", b"_start", "_trace_hurst", b"_trace_hurst", "_trace_slot_seconds", b"_trace_slot_seconds", "channel", b"channel", "channels", b"channels", "packet_shares", b"packet_shares", "packet_sizes", b"packet_sizes", "quantum", b"quantum", "rescaling", b"rescaling", "samples", b"samples", "start", b"start", "trace_hurst", b"trace_hurst", "trace_octaves", b"trace_octaves", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__channel: _TypeAlias = _typing.Literal["channel"]  # noqa: Y015
+    _WhichOneofArgType__channel: _TypeAlias = _typing.Literal["_channel", b"_channel"]  # noqa: Y015
     _WhichOneofReturnType__quantum: _TypeAlias = _typing.Literal["quantum"]  # noqa: Y015
     _WhichOneofArgType__quantum: _TypeAlias = _typing.Literal["_quantum", b"_quantum"]  # noqa: Y015
     _WhichOneofReturnType__rescaling: _TypeAlias = _typing.Literal["rescaling"]  # noqa: Y015
@@ -1332,6 +1467,8 @@ class Replay(_message.Message):
     _WhichOneofArgType__trace_hurst: _TypeAlias = _typing.Literal["_trace_hurst", b"_trace_hurst"]  # noqa: Y015
     _WhichOneofReturnType__trace_slot_seconds: _TypeAlias = _typing.Literal["trace_slot_seconds"]  # noqa: Y015
     _WhichOneofArgType__trace_slot_seconds: _TypeAlias = _typing.Literal["_trace_slot_seconds", b"_trace_slot_seconds"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__channel) -> _WhichOneofReturnType__channel | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__quantum) -> _WhichOneofReturnType__quantum | None: ...
     @_typing.overload

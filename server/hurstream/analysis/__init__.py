@@ -1,7 +1,7 @@
 """From a trace to a twin and its queues: fitting, queueing and plots."""
 
 from hurstream.analysis.errors import AnalysisError
-from hurstream.analysis.fitting.scorecard import Scorecard
+from hurstream.analysis.fitting.scorecard import Scorecard, Tie, Ties
 from hurstream.analysis.outcomes import Interval, QueuePoint, QueueResult
 from hurstream.analysis.plots import plot_estimate, plot_queues
 from hurstream.analysis.queues import compare_queues
@@ -16,6 +16,8 @@ __all__ = [
     "QueuePoint",
     "QueueResult",
     "Scorecard",
+    "Tie",
+    "Ties",
     "Twin",
     "compare_queues",
     "fit",

@@ -1,15 +1,18 @@
 """The picture of a trace beside its twin."""
 
 import itertools
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hurstream.analysis.canvas import POINTS, draw_trace, new_figure, tidy
+from hurstream.analysis.channel_plot import plot_channels
 from hurstream.analysis.fitting.figures import NO_QUEUE, measure
 from hurstream.analysis.fitting.scorecard import runs_of
 from hurstream.analysis.sources import Recording, as_traffic
+from hurstream.analysis.table import as_table
 from hurstream.analysis.twins import Twin
 from hurstream.estimators.checks import as_series
 from hurstream.models.numerics.jit import Floats
@@ -22,12 +25,20 @@ _LOADS = np.linspace(0.3, 0.95, 14)
 _RARITIES = np.geomspace(1, 1e-5, 200)
 
 
-def plot_twin(trace: Recording | ArrayLike, twin: Twin, *, title: str = "") -> "Figure":
+def plot_twin(
+    trace: Recording | Sequence[Recording] | ArrayLike, twin: Twin, *, title: str = ""
+) -> "Figure":
     """A trace and the result of `fit` on it: the traffic at three time scales, the distribution,
     the logscale diagram and the mean queue against load. A band holds 80% of the twin's runs.
+
+    Channels are shown one above the other, the trace's beside the twin's.
     """
+    if (table := as_table(trace)) is not None:
+        return plot_channels(table, twin.spec, title)
+    if isinstance(trace, Sequence) and len(trace) == 1 and isinstance(trace[0], Recording):
+        trace = trace[0]
     recorded = trace if isinstance(trace, Recording) else None
-    traffic = _filled(as_series(trace.values if isinstance(trace, Recording) else trace))
+    traffic = _filled(as_series(recorded.values if recorded else cast(ArrayLike, trace)))
     spec, traffic = twin.spec, traffic[: twin.spec.length]
     slot_seconds = None if recorded and recorded.slot_seconds is None else spec.slot_seconds
     amount = f"{spec.unit} per slot"

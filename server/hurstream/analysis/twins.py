@@ -1,8 +1,9 @@
 """`fit`: a spec that gives more traffic like a trace, and the comparison of the two."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +11,20 @@ from numpy.typing import ArrayLike
 from hurstream.analysis import candidates
 from hurstream.analysis.candidates import Keys, rounded
 from hurstream.analysis.errors import AnalysisError
+from hurstream.analysis.fitting.channels import fit_channels
 from hurstream.analysis.fitting.keys import Fitted, fit_replay, fit_twin, trace_keys
-from hurstream.analysis.fitting.scorecard import LOADS, Scorecard, about_scorecard, score
+from hurstream.analysis.fitting.scorecard import (
+    LOADS,
+    Scorecard,
+    Ties,
+    about_channel,
+    about_scorecard,
+    score,
+    score_ties,
+)
 from hurstream.analysis.lindley import mean_queue
 from hurstream.analysis.sources import Recording, as_traffic
+from hurstream.analysis.table import Series, as_table
 from hurstream.estimators import Estimate, EstimateError, estimate, estimate_tau
 from hurstream.estimators.checks import as_series, prepare
 from hurstream.estimators.logscale import MIN_OCTAVES, fit_line
@@ -22,6 +33,8 @@ from hurstream.estimators.wavelet import diagram_of_series
 from hurstream.estimators.wtmm import MIN_TAU_SAMPLES
 from hurstream.models import Spec, open_stream, parse_spec
 from hurstream.models.contract.model import MAX_LENGTH
+from hurstream.models.fitted.channelled import ChannelledModel
+from hurstream.models.registry import parse_model
 
 _CHOICES = {
     "twin": ("twin",),
@@ -70,10 +83,14 @@ class Twin:
     # The factor by which a trend raised the level from the trace's start to its end. It is divided
     # out, of the twin and of the trace that the twin is compared with.
     trend: float | None = None
+    # With channels: the scorecard of each, or None for a constant one. The figures above are then
+    # those of the first that varies.
+    channels: Mapping[str, Scorecard | None] = field(default_factory=dict)
+    ties: Ties | None = None  # if two of them vary
 
 
 def fit(
-    trace: Recording | ArrayLike,
+    trace: Recording | Sequence[Recording] | ArrayLike,
     model: str | None = None,
     *,
     slot_seconds: float | None = None,
@@ -88,15 +105,22 @@ def fit(
     `cascade-beta`, or `cascade` for the closer of those two. `slot_seconds` and `unit` go into the
     spec, and are a trace's own by default. A trace read with `keep_packets` passes on its packet
     sizes. `octaves` is as in `estimate`. `seed` has no part in the fit.
+
+    The traces that `read_traces` gives become the channels of one twin or replay.
     """
     model = "twin" if model is None else model
     if model not in _CHOICES:
         raise AnalysisError(f"model (--model) must be one of {', '.join(_CHOICES)}, not {model!r}")
+    report = progress or (lambda done, total: None)
+    if (table := as_table(trace)) is not None:
+        return _fit_table(table, model, slot_seconds, unit, octaves, seed, report)
+    if isinstance(trace, Sequence) and len(trace) == 1 and isinstance(trace[0], Recording):
+        trace = trace[0]
     packet_sizes = None
     if isinstance(trace, Recording):
         slot_seconds, unit = slot_seconds or trace.slot_seconds, unit or trace.unit
         packet_sizes, trace = trace.packet_sizes, trace.values
-    series, measured = _measured(trace, octaves, needed=model != "replay")
+    series, measured = _measured(cast(ArrayLike, trace), octaves, needed=model != "replay")
     traffic, warnings = as_traffic(series), list(measured.warnings if measured else ())
     if negative := np.count_nonzero(series < 0):
         warnings.append(f"{negative:,} negative samples count as 0")
@@ -104,7 +128,6 @@ def fit(
     common: Keys = {"seed": seed, "mean": rounded(traffic.mean(), 9)}
     common |= {key: value for key, value in given.items() if value is not None}
     plain = parse_spec({"model": "fgn", **common})  # refuses a bad seed, slot or unit at once
-    report = progress or (lambda done, total: None)
 
     fitted = Fitted({}, traffic)
     if model in ("twin", "replay"):
@@ -140,6 +163,48 @@ def fit(
     )
 
 
+def _fit_table(
+    table: list[Series],
+    model: str,
+    slot_seconds: float | None,
+    unit: str | None,
+    octaves: Octaves | None,
+    seed: int,
+    report: Callable[[float, float], None],
+) -> Twin:
+    if model not in ("twin", "replay"):
+        raise AnalysisError(f"{model} fits one amount; only twin and replay take channels")
+    slot_seconds = slot_seconds or table[0].slot_seconds
+    keys: Keys = {"seed": seed, "slot_seconds": slot_seconds}
+    plain = parse_spec(keys | {"unit": unit})  # refuses a bad seed, slot or unit at once
+    fitted = fit_channels(
+        table, model, plain.slot_seconds, unit, octaves, lambda at: report(at, 1.2)
+    )
+    keys |= fitted.keys | {"model": model, "trace_slot_seconds": slot_seconds}
+    spec, varying = parse_model(keys), [each for each in table if not each.constant]
+    assert isinstance(spec, ChannelledModel)
+    specs, cards, warnings = [spec.pick(each.name) for each in varying], {}, []
+    for each, own in zip(varying, specs, strict=True):
+        card = cards[each.name] = score(each.values, own, each.origin)
+        if model == "twin" and not each.level:
+            found = (*_about_evidence(each.values), *about_scorecard(card, model))
+            warnings += [about_channel(each.name, warning) for warning in found]
+    first, ties = varying[0], score_ties(varying, specs) if len(varying) > 1 else None
+    bench = _Bench(first.values, 0.5, octaves, keys | {"channel": first.name}, first.origin)
+    report(1, 1)
+    return Twin(
+        spec,
+        bench.target,
+        (replace(bench.candidate(model), spec=spec),),
+        LOADS,
+        tuple(warnings),
+        cards[first.name],
+        fitted.cycle_slots,
+        channels={each.name: cards.get(each.name) for each in table},
+        ties=ties,
+    )
+
+
 def _measured(
     trace: ArrayLike, octaves: Octaves | None, *, needed: bool
 ) -> tuple[Floats, Estimate | None]:
@@ -169,9 +234,15 @@ class _Bench:
     """Builds candidates, and measures them as it measured the trace."""
 
     def __init__(
-        self, traffic: Floats, hurst: float, octaves: Octaves | None, common: Keys
+        self,
+        traffic: Floats,
+        hurst: float,
+        octaves: Octaves | None,
+        common: Keys,
+        origin: float = 0,
     ) -> None:
         self._traffic, self._hurst, self._common = traffic, hurst, common
+        self._mean, self._origin = common.get("mean", traffic.mean()), origin
         self._octaves = octaves or (None, None)
         self._slots = min(len(traffic), _MOST_SLOTS)
         starts = np.linspace(0, len(traffic) - self._slots, -(-len(traffic) // self._slots))
@@ -206,8 +277,8 @@ class _Bench:
         runs = (
             spec.model_copy(update={"seed": seed, "length": self._slots}) for seed in range(_RUNS)
         )
-        profile = self._profile(open_stream(run).read(self._slots) for run in runs)
-        floor = _NO_QUEUE * self._common["mean"]
+        profile = self._profile(open_stream(run).read(self._slots) - self._origin for run in runs)
+        floor = _NO_QUEUE * self._mean
         ratios = np.add(profile.mean_queues, floor) / np.add(self.target.mean_queues, floor)
         mismatch = math.exp(math.sqrt(np.mean(np.log(ratios) ** 2)))
         return Candidate(name, spec, profile, mismatch)
@@ -216,7 +287,7 @@ class _Bench:
         hursts, rows = [], []
         for run in runs:
             relative = run / (run.mean() or 1.0)
-            queues = (self._common["mean"] * mean_queue(relative - 1 / load) for load in LOADS)
+            queues = (self._mean * mean_queue(relative - 1 / load) for load in LOADS)
             rows.append([relative.std(), *queues])
             hursts += self._hurst_of(relative)
         variation, *mean_queues = np.median(rows, axis=0).tolist()

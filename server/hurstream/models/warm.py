@@ -1,10 +1,12 @@
 """Compiling ahead of time, so that no reader waits for it."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from hurstream.models.events import open_events
 from hurstream.models.fitted.rate_draws import CLASSES
+from hurstream.models.fitted.tables import Guide, pack, unpack
 from hurstream.models.registry import MODELS
 from hurstream.models.stream import open_stream
 
@@ -36,6 +38,15 @@ def least_keys(name: str) -> dict[str, Any]:
     return MODELS[name].stand_in()
 
 
+def two_channels() -> dict[str, Any]:
+    """A stand-in for a twin whose rate follows its delay."""
+    first = unpack(least_keys("twin")["tables"])
+    led = tuple(replace(level, guide=Guide((0,), (-0.5,))) for level in first.levels)
+    delay = {"name": "delay", "level": True, "unit": "ms", "most": 100, "tables": pack(first)}
+    rate = {"name": "rate", "unit": "bytes", "tables": pack(replace(first, levels=led))}
+    return {"tables": None, "channels": [delay, rate], "channel": "rate"}
+
+
 def _forms(name: str) -> Iterator[dict[str, Any]]:
     yield {}
     yield _SHAPED
@@ -49,6 +60,7 @@ def _forms(name: str) -> Iterator[dict[str, Any]]:
         yield {"rescaling": _CYCLE, "exact_mean": True, "mean_changes": [], "length": 4096}
     if name == "twin":
         yield {"hurst": 0.8}
+        yield two_channels()
     if MODELS[name].takes("classic"):
         yield {"classic": True}
     if MODELS[name].gaussian:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hurstream.analysis.candidates import Keys
+from hurstream.analysis.candidates import Keys, rounded
+from hurstream.analysis.fitting.rates import cycle_keys
 from hurstream.analysis.fitting.seasons import Seasons
 from hurstream.analysis.fitting.tuning import Finish, merge
 from hurstream.models import parse_spec
@@ -13,6 +14,7 @@ from hurstream.models.numerics.jit import Floats
 from hurstream.models.numerics.keyed import round_without_bias
 from hurstream.models.shaping import mean_factors
 
+GAIN_SLOTS = 2**20
 _FEWEST_SLOTS = 16  # that a cycle must leave to measure
 
 
@@ -49,17 +51,26 @@ class Column:
 
     @property
     def step(self) -> float:
-        return self.divisor or self.mean or 1.0
+        return self.divisor or (rounded(self.mean, 9) if self.seasons else self.mean) or 1.0
 
-    @property
     def rest(self) -> Floats:
-        """The values without the cycle. Its silent hours borrow those of the others."""
+        """The busy slots' values, without the cycle."""
         if self.seasons is None:
             return self.values
-        rest, busy = np.empty(len(self.values)), self.busy
-        rest[busy] = self.values[busy] / self.factors[busy]
-        rest[~busy] = np.resize(rest[busy], np.count_nonzero(~busy))
-        return np.asarray(rest * (self.mean / rest.mean()))
+        rest = self.values[self.busy] / self.factors[self.busy]
+        return np.asarray(rest * (self.step / rest.mean()))
+
+    def aligned_rest(self) -> Floats:
+        """That for every slot, to go beside other columns. Silent hours borrow busy ones."""
+        aligned, busy, rest = np.empty(len(self.values)), self.busy, self.rest()
+        aligned[busy], aligned[~busy] = rest, np.resize(rest, len(busy) - len(rest))
+        return aligned * (self.step / aligned.mean()) if self.seasons else aligned
+
+    def gains(self, own: Floats, peak: float) -> Keys:
+        """The cycle's keys in `rescaling`. `own` is a run of `GAIN_SLOTS`, in steps."""
+        assert self.seasons is not None
+        factors = self.seasons.envelope["factors"]
+        return cycle_keys(own, peak / self.step, min(factors), max(factors))
 
     def finish(self, step: float, slots: int, quantum: int | None, *, level: bool) -> Finish:
         """What the model does to a run of steps. Merged slots show no bounds and no rounding."""

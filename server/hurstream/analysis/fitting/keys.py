@@ -8,29 +8,25 @@ from numpy.typing import NDArray
 
 from hurstream.analysis.candidates import Keys, rounded
 from hurstream.analysis.errors import AnalysisError
+from hurstream.analysis.fitting.columns import GAIN_SLOTS, Column, common_divisor
 from hurstream.analysis.fitting.levels import measure_tables
-from hurstream.analysis.fitting.rates import count_keys, cycle_keys
-from hurstream.analysis.fitting.seasons import Seasons, find_seasons
+from hurstream.analysis.fitting.rates import count_keys
+from hurstream.analysis.fitting.seasons import find_seasons
 from hurstream.analysis.fitting.trends import find_trend
-from hurstream.analysis.fitting.tuning import Finish, merge, merged_slots, tune
+from hurstream.analysis.fitting.tuning import merged_slots, tune
 from hurstream.estimators import Estimate
-from hurstream.models import parse_spec
 from hurstream.models.contract.spec import MAX_MEAN
 from hurstream.models.fitted.base import (
     LARGEST_PACKET,
     MAX_PACKET_SIZES,
+    MAX_SAMPLES,
     SMALLEST_PACKET,
     TRACE_HURSTS,
 )
-from hurstream.models.fitted.replay import MAX_SAMPLES
 from hurstream.models.fitted.splitting import fill_steps, flatten
-from hurstream.models.fitted.tables import Tables, pack
+from hurstream.models.fitted.tables import pack
 from hurstream.models.numerics.jit import Floats
 from hurstream.models.numerics.keyed import round_without_bias
-from hurstream.models.shaping import mean_factors
-
-_GAIN_SLOTS = 2**20
-_FEWEST_SLOTS = 16  # that a cycle must leave to measure
 
 
 @dataclass(frozen=True)
@@ -50,17 +46,23 @@ def trace_keys(
 ) -> Keys:
     """What both models keep of a trace: its H, slot, ceiling, counting noise and packets."""
     keys: Keys = {"trace_slot_seconds": slot_seconds, "rescaling": {"peak": float(traffic.max())}}
-    if measured is not None:
-        keys["trace_hurst"] = rounded(np.clip(measured.hurst, *TRACE_HURSTS), 4)
-        if measured.octaves is not None:
-            keys["trace_octaves"] = list(measured.octaves[measured.floor_share is not None :])
-    if step := _common_divisor(traffic):
+    keys |= hurst_keys(measured)
+    if step := common_divisor(traffic):
         keys["quantum"] = step if unit in (None, "bytes") and step <= LARGEST_PACKET else 1
         # Whole numbers of nothing in particular are counts, unless they are multiples of a size.
         if unit != "bytes" and (unit or step == 1) and traffic.max() <= MAX_MEAN:
             keys["rescaling"] |= count_keys(traffic)
     if sizes is not None and unit != "requests":
         keys |= _packet_mix(sizes)
+    return keys
+
+
+def hurst_keys(measured: Estimate | None) -> Keys:
+    keys: Keys = {}
+    if measured is not None:
+        keys["trace_hurst"] = rounded(np.clip(measured.hurst, *TRACE_HURSTS), 4)
+        if measured.octaves is not None:
+            keys["trace_octaves"] = list(measured.octaves[measured.floor_share is not None :])
     return keys
 
 
@@ -78,77 +80,30 @@ def fit_twin(
 ) -> Fitted:
     """`known` is what `trace_keys` gave."""
     quantum, rescaling = known.get("quantum"), known["rescaling"]
-    seasons, factors = _seasons(traffic, slot_seconds)
-    if (trend := find_trend(traffic, factors)) is not None:
+    column = Column.of(traffic, find_seasons(traffic, slot_seconds), slot_seconds)
+    if (trend := find_trend(traffic, column.factors)) is not None:
         levelled = traffic / trend
         traffic = np.minimum(levelled * (traffic.mean() / levelled.mean()), traffic.max())
         if quantum:
             round_without_bias(traffic, quantum, 0, 0)
         if "count_weights" in rescaling:
             rescaling = rescaling | count_keys(traffic)
-        seasons, factors = _seasons(traffic, slot_seconds)
-    keys: Keys = {"model": "twin", "trace_length": len(traffic)}
-    keys["mean"] = rounded(traffic.sum() / factors.sum(), 9)
-
-    if seasons is None:
-        step = _common_divisor(traffic)
-        tables, sizes = measure_tables(traffic, step or traffic.mean(), whole=bool(step))
-        tables = tune(tables, sizes, traffic, lambda *_: None, progress)
-    else:
-        busy = _busy(factors)
-        rest = traffic[busy] / factors[busy]
-        tables, sizes = measure_tables(
-            rest * (keys["mean"] / rest.mean()), keys["mean"], whole=False
-        )
-        peak, cycle = rescaling["peak"] / tables.step, seasons.envelope["factors"]
-        tables = tune(tables, sizes, traffic, _shaping(tables, factors, peak, quantum), progress)
-        own = np.empty(_GAIN_SLOTS)
+        column = Column.of(traffic, find_seasons(traffic, slot_seconds), slot_seconds)
+    keys: Keys = {"model": "twin", "trace_length": len(traffic), "mean": rounded(column.mean, 9)}
+    tables, sizes = measure_tables(column.rest(), column.step, whole=bool(column.divisor))
+    finish = column.finish(column.step, merged_slots(tables), quantum, level=False)
+    tables = tune(tables, sizes, traffic, finish, progress)
+    if column.seasons is not None:
+        own = np.empty(GAIN_SLOTS)
         fill_steps(flatten(tables), 0, 0, own)
-        rescaling = rescaling | cycle_keys(own, peak, min(cycle), max(cycle))
-        keys["envelope"] = seasons.envelope
+        rescaling = rescaling | column.gains(own, rescaling["peak"])
+        keys["envelope"] = column.seasons.envelope
     return Fitted(
         keys | {"rescaling": rescaling, "tables": pack(tables)},
         traffic,
-        () if seasons is None else seasons.periods,
+        () if column.seasons is None else column.seasons.periods,
         None if trend is None else float(trend[-1] / trend[0]),
     )
-
-
-def _shaping(tables: Tables, factors: Floats, peak: float, quantum: int | None) -> Finish:
-    """What the model and its envelope do to a run. Merged slots show no peak and no rounding."""
-    slots = merged_slots(tables)
-    factors = merge(factors, slots) / slots
-
-    def finish(run: Floats, seed: int) -> None:
-        run *= factors
-        if slots == 1:
-            np.minimum(run, peak, out=run)
-        if slots == 1 and quantum:
-            round_without_bias(run, quantum / tables.step, seed, 0)
-
-    return finish
-
-
-def _seasons(traffic: Floats, slot_seconds: float) -> tuple[Seasons | None, Floats]:
-    """The cycles, and the factor that their envelope gives each slot."""
-    if (seasons := find_seasons(traffic, slot_seconds)) is not None:
-        spec = parse_spec({"mean": 1, "slot_seconds": slot_seconds, "envelope": seasons.envelope})
-        factors = mean_factors(spec, 0, len(traffic))
-        assert factors is not None
-        if np.count_nonzero(traffic[_busy(factors)]) >= _FEWEST_SLOTS:
-            return seasons, factors
-    return None, np.ones(len(traffic))
-
-
-def _busy(factors: Floats) -> NDArray[np.bool_]:
-    """The slots that tell of more than the cycle. Its silent hours are no outages."""
-    return np.asarray(factors > 0.1 * np.median(factors[factors > 0.01]))
-
-
-def _common_divisor(traffic: Floats) -> int | None:
-    if traffic.max() >= 2**53 or (traffic != np.rint(traffic)).any():
-        return None
-    return int(np.gcd.reduce(traffic.astype(np.int64)))
 
 
 def _packet_mix(packet_sizes: NDArray[np.int64]) -> Keys:

@@ -55,7 +55,7 @@ def measure_channels(
     With `marks_of`, those are the tables of the first column, which counts requests. The others
     then hold the sums of their sizes.
     """
-    marks = marks_of is not None
+    marks, joint = marks_of is not None, len(columns) > 1
     depth = len(marks_of.levels) if marks_of else (len(columns[0]) - 1).bit_length()
     leaves = min(_MOST_LEAVES, min(leaves, _ALL_LEAVES) // (2 * depth))
     sums = [column / step for column, step in zip(columns, steps, strict=True)]
@@ -66,10 +66,10 @@ def measure_channels(
             _Windows(each, octave, windows[0] if marks else None, steps[0]) for each in sums[1:]
         ]
         evidence = [each.evidence(windows[:number]) for number, each in enumerate(windows)]
-        guides = ancestry.guides(evidence) if len(columns) > 1 else [None]
+        guides = ancestry.guides(evidence) if joint else [None]
         pairs = zip(windows, guides, strict=True)
         questions = (*_JOINT_DEPTHS, DEPTH)[min(octave, len(_JOINT_DEPTHS))]
-        questions = DEPTH if marks or len(columns) == 1 else questions
+        questions = questions if joint and not marks else DEPTH
         grown.append([each.grow(guide, windows, leaves, questions) for each, guide in pairs])
         roughness.append([each.roughness() for each in windows])
         sums = [each.sums for each in windows]

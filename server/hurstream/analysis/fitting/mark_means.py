@@ -30,8 +30,8 @@ def fit_mark_means(
         requests = Column(counts, Seasons((), envelope), factors)
     cycles = shared_seasons([counts, *means.values()], slot_seconds)[1:]
     marks = [Column.of(*pair, slot_seconds) for pair in zip(means.values(), cycles, strict=True)]
-    weights = requests.rest[busy := requests.busy]
-    sums = [weights, *(weights * mark.rest[busy] for mark in marks)]
+    weights, busy = requests.rest(), requests.busy
+    sums = [weights, *(weights * mark.aligned_rest()[busy] for mark in marks)]
     steps = [tables.step, *(mark.mean or 1.0 for mark in marks)]
     measured = measure_channels(sums, steps, [False] * len(sums), _LEAVES // len(marks), tables)
     slots = merged_slots(tables)

@@ -52,7 +52,7 @@ class _Peers(Runs):
     pulls = _PULLS
 
     def __init__(self, levels: int, slots: int, channels: int) -> None:
-        super().__init__(levels, int(np.clip(_WORK // (slots * (channels - 1)), *_RUNS)))
+        super().__init__(levels, int(np.clip(_WORK // (slots * max(channels - 1, 1)), *_RUNS)))
         self._descents = [Descent(levels, seed, phase, slots) for seed, phase in self.starts]
         self._spans, rows = tie_spans(slots), len(self.starts) + 1
         self._totals, self._requests = np.zeros((2, rows, slots), np.float32)

@@ -1,13 +1,26 @@
 """The scorecard: how runs of a spec compare with a trace."""
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
-from hurstream.analysis.fitting.figures import NO_OUTAGE, Misses, measure, typical
+from hurstream._notices import Notice, codes
+from hurstream.analysis.fitting.figures import (
+    NO_OUTAGE,
+    NO_QUEUE,
+    Misses,
+    mean_queues,
+    measure,
+    middle,
+    ranks,
+    tie_spans,
+    typical,
+)
+from hurstream.analysis.table import Series
 from hurstream.models import Spec, open_stream
 from hurstream.models.numerics.jit import Floats
 
@@ -34,17 +47,38 @@ class Scorecard:
     likeness: float  # the best correlation of changes with the trace's at any lag; 1 for a replay
 
 
+@dataclass(frozen=True)
+class Tie:
+    """The rank correlation of two channels, over each of the `spans` of `Ties`."""
+
+    names: tuple[str, str]
+    trace: tuple[float, ...]
+    twin: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Ties:
+    """How the channels move together. Each figure is a median over runs."""
+
+    error: float  # the mean distance between the twin's rank correlations and the trace's
+    total: float  # the queue figure of all channels added up, each over its mean; 1 at best
+    spans: tuple[int, ...]  # in slots
+    pairs: tuple[Tie, ...]
+
+
 def runs_of(spec: Spec, slots: int) -> Iterator[Floats]:
     """The runs that a spec is judged by."""
     for run in range(min(max(_WORK // slots, _FEWEST_RUNS), _RUNS)):
         yield open_stream(spec.model_copy(update={"seed": _FIRST_SEED + run})).read(slots)
 
 
-def score(traffic: Floats, spec: Spec) -> Scorecard:
+def score(traffic: Floats, spec: Spec, origin: float = 0.0) -> Scorecard:
+    """`traffic` counts from `origin`, and so do the runs."""
     traffic = traffic[: spec.length]
     changes = _changes(traffic)
     figures, means, likenesses = [], [], []
     for run in runs_of(spec, len(traffic)):
+        run -= origin
         figures.append(measure(run, LOADS))
         means.append(run.mean() / traffic.mean())
         likenesses.append(fft.irfft(changes * _changes(run).conj()).max())
@@ -64,6 +98,29 @@ def score(traffic: Floats, spec: Spec) -> Scorecard:
     )
 
 
+def score_ties(columns: Sequence[Series], specs: Sequence[Spec]) -> Ties:
+    """As `score`, for two channels or more."""
+    table, names = np.array([each.values for each in columns]), [each.name for each in columns]
+    origins = np.array([each.origin for each in columns])
+    spans, pairs = tie_spans(table.shape[1]), np.triu_indices(len(table), 1)
+
+    def figures(rows: Floats) -> tuple[Floats, Floats]:
+        ranked = (np.array([ranks(row, span) for row in rows]) for span in spans)
+        total = (1 / table.mean(axis=1)) @ rows
+        return np.array([(each @ each.T)[pairs] for each in ranked]), mean_queues(total, LOADS)
+
+    runs = zip(*(runs_of(spec, table.shape[1]) for spec in specs), strict=True)
+    found = [figures(np.array(rows) - origins[:, None]) for rows in runs]
+    (wanted, wanted_queues), (ties, queues) = figures(table), map(middle, zip(*found, strict=True))
+    named = zip(itertools.combinations(names, 2), wanted.T.tolist(), ties.T.tolist(), strict=True)
+    return Ties(
+        error=float(np.abs(ties - wanted).mean()),
+        total=math.exp(np.abs(np.log((queues + NO_QUEUE) / (wanted_queues + NO_QUEUE))).max()),
+        spans=tuple(spans),
+        pairs=tuple(Tie(pair, tuple(trace), tuple(twin)) for pair, trace, twin in named),
+    )
+
+
 def about_scorecard(card: Scorecard, model: str) -> Iterator[str]:
     """What is so far off that the twin should not be trusted with it."""
     instead = "--model replay repeats the trace exactly"
@@ -80,6 +137,10 @@ def about_scorecard(card: Scorecard, model: str) -> Iterator[str]:
     if card.outages > 2 and max(card.outage_shares) > NO_OUTAGE:
         trace, twin = card.outage_shares
         yield f"outages take {twin:.1%} of the twin's time and {trace:.1%} of the trace's"
+
+
+def about_channel(name: str, warning: str) -> str:
+    return Notice(codes([warning])[0], f"{name}: {warning}")
 
 
 def _changes(run: Floats) -> Floats:

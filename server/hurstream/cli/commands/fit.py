@@ -10,17 +10,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hurstream.cli import reports
+from hurstream.cli.channel_report import grade, print_channels
 from hurstream.cli.options import option_group
 from hurstream.cli.prometheus_options import OptionalTraceFile, PrometheusOptions, load_traffic
 from hurstream.cli.specs import write_spec_file
 from hurstream.cli.terminal import note, print_table, progress, warn
-from hurstream.cli.trace_options import TraceOptions
+from hurstream.cli.trace_options import ChannelOptions, load_traces
 
 if TYPE_CHECKING:
     from hurstream.analysis import Profile, Scorecard, Twin
 
 
-@option_group("reading", TraceOptions)
+@option_group("reading", ChannelOptions)
 @option_group("scraped", PrometheusOptions)
 def command(
     file: OptionalTraceFile = None,
@@ -42,7 +43,7 @@ def command(
     plot: reports.PlotOption = None,
     as_json: reports.JsonOption = False,
     scraped: PrometheusOptions,
-    reading: TraceOptions,
+    reading: ChannelOptions,
 ) -> None:
     """Fit an endless twin to a trace, write its spec, and say how alike the two are."""
     from hurstream.analysis import fit
@@ -54,9 +55,14 @@ def command(
         raise ValueError("--json prints the scorecard, so the spec needs a file: give -o SPEC")
     span = reports.parse_octaves(octaves)
     reports.check_plot_path(plot)
-    trace = load_traffic(file, scraped, reading, keep_packets=model in (None, "twin", "replay"))
+    keep_packets = model in (None, "twin", "replay")
+    if file is None or scraped.given:
+        traces = [load_traffic(file, scraped, reading)]
+    else:
+        traces = load_traces(file, reading, keep_packets=keep_packets)
+    trace = traces[0]
     with progress("fitting") as report:
-        twin = fit(trace, model, octaves=span, seed=seed, progress=report)
+        twin = fit(traces, model, octaves=span, seed=seed, progress=report)
     write_spec_file(output, twin.spec.to_dict())
     name = twin.candidates[0].name
     if as_json:
@@ -67,8 +73,9 @@ def command(
     warn(twin.warnings)
     if trace.slot_seconds is None:
         warn([f"the trace has no times, so slots are {twin.spec.slot_seconds:g} s; see --slot"])
-    if trace.unit is None:
-        warn([f"the trace has no unit, so the twin counts {twin.spec.unit}; see --unit"])
+    if unknown := [each.name or "the trace" for each in traces if each.unit is None]:
+        subject = f"{', '.join(unknown)} {'has' if len(unknown) == 1 else 'have'}"
+        warn([f"{subject} no unit, so the twin counts bytes; see --unit"])
     length = twin.spec.length
     extent = "endless" if length is None else f"{length:,} samples unless --count says otherwise"
     if name in ("twin", "replay"):
@@ -77,9 +84,8 @@ def command(
     if plot is not None:
         from hurstream.analysis import plot_twin
 
-        reports.save_plot(
-            plot_twin(trace, twin, title=scraped.query or reports.short_name(file or "")), plot
-        )
+        title = scraped.query or reports.short_name(file or "")
+        reports.save_plot(plot_twin(traces, twin, title=title), plot)
 
 
 def _document(twin: "Twin") -> dict[str, object]:
@@ -92,6 +98,10 @@ def _document(twin: "Twin") -> dict[str, object]:
         "scorecard": dataclasses.asdict(twin.scorecard),
         "cycle_slots": twin.cycle_slots,
         "trend": twin.trend,
+        "channels": {
+            name: card and dataclasses.asdict(card) for name, card in twin.channels.items()
+        },
+        "ties": twin.ties and dataclasses.asdict(twin.ties),
         "warnings": twin.warnings,
     }
 
@@ -103,32 +113,32 @@ def _print_report(twin: "Twin", unit: str | None, *, timed: bool) -> None:
         _print_comparison(twin, unit)
         print()
     print(f"Against the trace: medians of {card.runs} runs, from seeds that the fit did not use\n")
-    print_table(("", ">figure", "", "what it means"), _scorecard_rows(card, twin))
+    if twin.channels:
+        print_channels(twin)
+    else:
+        print_table(("", ">figure", "", "what it means"), _scorecard_rows(card, twin))
     for line in _findings(twin, timed):
         print(f"\n{line}")
 
 
 def _scorecard_rows(card: "Scorecard", twin: "Twin") -> Iterator[tuple[str, ...]]:
-    def grade(figure: float, good: float, fair: float) -> str:
-        return "good" if figure <= good else "fair" if figure <= fair else "poor"
-
     ratios = ", ".join(map(reports.amount, card.queue_ratios))
     loads = ", ".join(f"{load:g}" for load in twin.loads)
     worst = max(card.queue_ratios, key=lambda ratio: max(ratio, 1 / ratio))
     words = f"mean queues are {ratios} of the trace's at loads {loads}"
     if card.queue > 1.3:
         words += f": buffers sized on it come out too {'small' if worst < 1 else 'large'}"
-    yield "queue", f"×{card.queue:.2f}", grade(card.queue, 1.3, 2), words
+    yield "queue", f"×{card.queue:.2f}", grade("queue", card.queue), words
     words = f"variance at each time scale is off by about {card.energy - 1:.0%}"
-    yield "energy", f"×{card.energy:.2f}", grade(card.energy, 1.15, 1.5), words
+    yield "energy", f"×{card.energy:.2f}", grade("energy", card.energy), words
     words = f"percentiles of the rate are off by {card.marginal:.1%} of the mean"
-    yield "marginal", f"{card.marginal:.3f}", grade(card.marginal, 0.05, 0.1), words
+    yield "marginal", f"{card.marginal:.3f}", grade("marginal", card.marginal), words
     trace, own = card.outage_shares
     words = f"long silences take {own:.1%} of the time, and {trace:.1%} in the trace"
-    yield "outages", f"×{card.outages:.2f}", grade(card.outages, 1.4, 2), words
+    yield "outages", f"×{card.outages:.2f}", grade("outages", card.outages), words
     words = f"one run's total is off by {card.mean:.1%}"
     words += "; --exact-mean makes it exact" if card.mean > 0.05 else ""
-    yield "mean", f"{card.mean:.3f}", grade(card.mean, 0.06, 0.15), words
+    yield "mean", f"{card.mean:.3f}", grade("mean", card.mean), words
     verdict, words = "good", "new traffic, not a copy of the trace"
     if twin.candidates[0].name == "replay":
         verdict, words = "", "the trace itself, whatever the seed"
@@ -151,10 +161,13 @@ def _findings(twin: "Twin", timed: bool) -> Iterator[str]:
             for slots in twin.cycle_slots
         )
         noun = "Cycles" if len(twin.cycle_slots) > 1 else "A cycle"
-        yield (
-            f"{noun} of {periods} became the spec's envelope, which starts where the trace does. "
-            "Edit it, or delete it for level traffic."
-        )
+        if twin.channels:
+            yield f"{noun} of {periods} became the channels' envelopes, from the trace's start."
+        else:
+            yield (
+                f"{noun} of {periods} became the spec's envelope, which starts where the trace "
+                "does. Edit it, or delete it for level traffic."
+            )
     if twin.trend is not None:
         yield (
             f"A trend took the trace's level {'up' if twin.trend > 1 else 'down'} to "

@@ -138,6 +138,19 @@ class Model(Spec):
         """What the correction for an exact total may not raise these samples above."""
         return np.full(count, math.inf)
 
+    @property
+    def is_level(self) -> bool:
+        """Whether the samples average over time, as a delay does, so that no rate applies."""
+        return False
+
+    def amounts(self) -> list["Model"]:
+        """The channels of its spec that have a total: itself, unless there are several."""
+        return [self]
+
+    def mean_for(self, amount: float) -> float:
+        """The `mean` that gives this stream's samples that mean."""
+        return amount
+
     def events(self) -> EventSource | None:
         """The events that the samples count, if the model is made of events."""
         return None

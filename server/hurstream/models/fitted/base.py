@@ -12,11 +12,12 @@ from hurstream.models.contract.keys import Key, SpecError
 from hurstream.models.contract.model import Scaling
 from hurstream.models.contract.seekable import Filler, SeekableModel
 from hurstream.models.contract.spec import MAX_MEAN, MAX_OFFSET, MIN_MEAN
-from hurstream.models.fitted.rescaling import SAME_FACTOR, Rescaler, Rescaling, scratch_bytes
+from hurstream.models.fitted.rescaling import Rescaler, Rescaling, scratch_bytes
 from hurstream.models.numerics.jit import Floats
 
 SMALLEST_PACKET, LARGEST_PACKET, MAX_PACKET_SIZES = 42, 65535, 256
 TRACE_HURSTS = (-2.0, 3.0)  # an estimate leaves 0 to 1 where a trace is not stationary
+MAX_SAMPLES = 2**18  # of a replay: 2 MiB on the wire, half of what a gRPC message may hold
 _JUMBO_FRAME = 9018
 _MOST_MERGED, _MOST_SPREAD, _MOST_TICKS = 100_000, 10**10, 10**6
 _ONE = Fraction(1)
@@ -105,6 +106,10 @@ class FittedModel(SeekableModel):
     def own_filler(self, scale: float) -> Filler:
         """The samples in the trace's slots, times `scale`."""
 
+    @abstractmethod
+    def scale(self) -> float:
+        """The factor on the trace's rate: exactly 1 for the mean that `fit` wrote."""
+
     def drift(self) -> Filler | None:
         """What multiplies those by factors that change more slowly than the trace could show."""
         return None
@@ -181,11 +186,6 @@ class FittedModel(SeekableModel):
         if not self.packet_sizes:
             return super().packet_mix
         return self.packet_sizes, self.packet_shares or (1.0,) * len(self.packet_sizes)
-
-    def scale(self) -> float:
-        """The factor on the trace's rate: exactly 1 for the mean that `fit` wrote."""
-        factor = self.expected_mean / (self.own_mean() * float(self.slot_ratio))
-        return 1.0 if abs(factor - 1) < SAME_FACTOR else factor
 
     def filler(self) -> Filler:
         if self.rescaling is not None:

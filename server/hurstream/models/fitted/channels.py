@@ -9,6 +9,8 @@ from hurstream.models.contract.keys import Key, SpecError
 from hurstream.models.contract.seekable import Filler
 from hurstream.models.contract.spec import MAX_MEAN, Envelope
 from hurstream.models.contract.table import KeyTable
+from hurstream.models.fitted.base import LARGEST_PACKET, MAX_SAMPLES, TRACE_HURSTS
+from hurstream.models.fitted.rescaling import Rescaling
 from hurstream.models.numerics.jit import Floats
 from hurstream.models.shaping.envelope import envelope_factors
 
@@ -36,6 +38,15 @@ class Channel(KeyTable):
     most: Annotated[float, Key("A level's largest value.", -MAX_MEAN, MAX_MEAN)] = 0.0
     envelope: Annotated[Envelope | None, Key("The column's cycle.")] = None
     tables: Annotated[str | None, Key("A twin's tables.")] = Field(None, repr=False)
+    samples: Annotated[
+        tuple[float, ...], Key("A replay's samples.", 0.0, MAX_MEAN, most=MAX_SAMPLES)
+    ] = Field((), repr=False)
+    quantum: Annotated[int | None, Key("An amount's quantum.", 1, LARGEST_PACKET)] = None
+    rescaling: Annotated[Rescaling | None, Key("An amount's rescaling.")] = Field(None, repr=False)
+    trace_hurst: Annotated[float | None, Key("The column's H.", *TRACE_HURSTS)] = None
+    trace_octaves: Annotated[
+        tuple[int, ...] | None, Key("Where that H was read.", 1, 62, most=2)
+    ] = None
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

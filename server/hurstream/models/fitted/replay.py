@@ -2,28 +2,29 @@
 
 import functools
 import math
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 
 from hurstream.models.contract.keys import Key, SpecError
 from hurstream.models.contract.seekable import Filler
 from hurstream.models.contract.spec import MAX_MEAN, MIN_MEAN
-from hurstream.models.fitted.base import FittedModel
+from hurstream.models.fitted.base import MAX_SAMPLES
+from hurstream.models.fitted.channelled import ChannelledModel
 from hurstream.models.numerics.jit import Floats
 
-MAX_SAMPLES = 2**18  # 2 MiB on the wire, half of what a gRPC message may hold
 _BYTES_PER_SAMPLE = 48  # a Python float and its place in the spec, an array's, and a message's
 
 
 class _Loop:
     def __init__(self, samples: tuple[float, ...]) -> None:
         self.values = np.array(samples)
-        self.mean = math.fsum(samples) / len(samples)
 
 
-class Replay(FittedModel):
+class Replay(ChannelledModel):
     """A trace itself, looped: the baseline for a twin, and a recorded link for an emulator."""
+
+    recorded_key: ClassVar[str] = "samples"
 
     start: Annotated[
         int, Key("The sample of the trace that comes first.", 0, MAX_SAMPLES - 1, opt_in=True)
@@ -49,13 +50,17 @@ class Replay(FittedModel):
 
     @property
     def table_bytes(self) -> int:
-        return _BYTES_PER_SAMPLE * len(self.samples)
+        return _BYTES_PER_SAMPLE * len(self.samples) * max(len(self.channels), 1)
 
-    def own_mean(self) -> float:
-        mean = self._loop.mean
-        if mean < MIN_MEAN:
+    def own_means(self) -> list[float]:
+        columns = [each.samples for each in self.channels] or [self.samples]
+        if len(set(map(len, columns))) > 1 or sum(map(len, columns)) > MAX_SAMPLES:
+            problem = f"channels must be equally long, with at most {MAX_SAMPLES:,} samples in all"
+            raise SpecError("channels", problem)
+        means = [math.fsum(column) / len(column) for column in columns]
+        if not self.channels and means[0] < MIN_MEAN:
             raise SpecError("samples", f"samples must have a mean of at least {MIN_MEAN:g}")
-        return mean
+        return means
 
     def check(self) -> None:
         super().check()

@@ -7,31 +7,30 @@ other 1 − εₖ. εₖ² continues the trace's coarsest levels, and falls by 2
 
 import functools
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field, PrivateAttr
 
-from hurstream.models.contract.keys import Key, SpecError
+from hurstream.models.contract.keys import Key
 from hurstream.models.contract.seekable import Filler
 from hurstream.models.contract.spec import MAX_OFFSET
-from hurstream.models.fitted.base import FittedModel
-from hurstream.models.fitted.splitting import SCRATCH_BYTES, fill_steps, flatten, level_key
-from hurstream.models.fitted.tables import SHARES, TOPS, Level, Tables, Tree, pack, unpack
+from hurstream.models.fitted.cascades import Cascades, decoded
+from hurstream.models.fitted.channelled import ChannelledModel
+from hurstream.models.fitted.splitting import level_key
+from hurstream.models.fitted.tables import SHARES, TOPS, Level, Tables, Tree, pack
 from hurstream.models.numerics.jit import Floats, kernel
 from hurstream.models.numerics.keyed import mix
-from hurstream.models.numerics.rng import seed_rng
 from hurstream.models.shaping.envelope import envelope_factors
 
-_PHASE_CHILD = 3
 _FIRST_UPPER_KEY = 64  # clear of the tables' levels
 _MOST_ROUGHNESS = 0.25
-_BYTES_PER_CHARACTER = 8  # the text, its message, its fields, and its shares as floats
-_BYTES_PER_LEVEL = 4096
 
 
-class TwinModel(FittedModel):
+class TwinModel(ChannelledModel):
     """Endless new traffic that behaves like a trace. `hurstream fit` writes its spec."""
+
+    recorded_key: ClassVar[str] = "tables"
 
     hurst: Annotated[
         float,
@@ -69,9 +68,11 @@ class TwinModel(FittedModel):
         return super().why_unused(name)
 
     @functools.cached_property
-    def _cascade(self) -> "_Cascade":
-        """Copies of the spec keep it."""
-        return _decoded(self.tables)
+    def _cascades(self) -> Cascades:
+        """Copies of the spec keep them."""
+        if self.channels:
+            return decoded(tuple(each.tables or "" for each in self.channels), "channels")
+        return decoded((self.tables,), "tables")
 
     @property
     def trace_slots(self) -> int | None:
@@ -79,25 +80,25 @@ class TwinModel(FittedModel):
 
     @property
     def table_bytes(self) -> int:
-        levels = len(self._cascade.tables.levels)
-        return SCRATCH_BYTES + _BYTES_PER_CHARACTER * len(self.tables) + _BYTES_PER_LEVEL * levels
+        return self._cascades.peak_bytes(self._number)
 
     @property
     def boosted(self) -> bool:
-        return self.rescaling is None and self._cascade.tables.peak > 0
+        return self.rescaling is None and self._cascades.tables[0].peak > 0
 
-    def own_mean(self) -> float:
-        return self._cascade.mean
+    def own_means(self) -> list[float]:
+        return self._cascades.means
 
     def check(self) -> None:
         super().check()
         self._continued = "hurst" in self.model_fields_set
 
     def own_filler(self, scale: float) -> Filler:
-        tables, forest, phase = self._cascade.tables, self._cascade.forest, self._phase()
+        tables = self._cascades.tables[self._number]
+        steps = self._cascades.steps(self._number, self.seed)
 
         def fill(offset: int, out: Floats) -> None:
-            fill_steps(forest, self.seed, phase + offset, out)
+            steps(offset, out)
             if self.boosted and self.envelope is not None:
                 factors = envelope_factors(self.envelope, self.slot_seconds, offset, len(out))
                 _keep_under_peak(tables.peak, tables.peak_factor, factors, out)
@@ -107,9 +108,9 @@ class TwinModel(FittedModel):
         return fill
 
     def drift(self) -> Filler | None:
-        if not self._continued:
+        if not self._continued or self.is_level:
             return None
-        tables, phase = self._cascade.tables, self._phase()
+        tables, phase = self._cascades.tables[self._number], self._cascades.phase(self.seed)
         leans, span = _leans(tables, self.hurst), 1 << len(tables.levels)
 
         def multiply(offset: int, out: Floats) -> None:
@@ -117,26 +118,6 @@ class TwinModel(FittedModel):
             _continue(leans, np.uint64(self.seed), np.uint64(top), start, span, out)
 
         return multiply
-
-    def _phase(self) -> int:
-        """Where in its top cell the stream starts."""
-        return int(seed_rng(self.seed, _PHASE_CHILD)[0]) % (1 << len(self._cascade.tables.levels))
-
-
-class _Cascade:
-    def __init__(self, tables: Tables) -> None:
-        self.tables, self.mean = tables, tables.mean
-        self.forest = flatten(tables)
-
-
-@functools.lru_cache(maxsize=4)  # for a spec that is parsed again and again, with other seeds
-def _decoded(text: str) -> _Cascade:
-    try:
-        tables = unpack(text)
-    except ValueError as error:
-        problem = f"the tables {error}; `hurstream fit` writes them, and they cannot be edited"
-        raise SpecError("tables", problem) from None
-    return _Cascade(tables)
 
 
 def _leans(tables: Tables, hurst: float) -> Floats:

@@ -44,29 +44,49 @@ class Stretch:
 
 
 def find_stretch(model: Model, samples_of: Callable[[Model], Samples]) -> Pass:
-    length, grain = model.length or 0, model.grain
-    total = promised_total(model, length)
-    total = grain * round(total / grain) if grain else total
-    runs = min(max(int(_WORK / (length * model.work)), _FEWEST_RUNS), _MOST_RUNS)
-    own = model.model_copy(update={"exact_mean": False})
+    """A run must be near in every amount of the spec, so all its channels choose the same."""
+    length, amounts = model.length or 0, [*map(_inexact, model.amounts())]
+    runs = min(
+        max(int(_WORK / (length * model.work * (len(amounts) or 1))), _FEWEST_RUNS), _MOST_RUNS
+    )
+    totals = [_total(each) for each in amounts]
     nearest, least = None, math.inf
     for number, seed in enumerate(child_seeds(model.seed, _SEEDS_CHILD, runs)):
-        run = own.other_run(seed, seed, 2**53) if number else own
-        stretch = yield from _weigh(run, samples_of(run), total)
-        if (change := _change(stretch, grain)) < least:
-            nearest, least = stretch, change
+        change = 0.0
+        for own, total in zip(amounts, totals, strict=True):
+            if change < least:
+                run = own.other_run(seed, seed, 2**53) if number else own
+                stretch = yield from _weigh(run, samples_of(run), total)
+                change = max(change, _change(stretch, run.grain))
+        if change < least:
+            nearest, least = seed if number else None, change
         if least <= _NEAR:
             break
-    if nearest is None or least > _FAR:
+    if least > _FAR:
+        wanted = f"a total of {totals[0]:,.6g} {amounts[0].unit}"
         raise SpecError(
             "exact_mean",
-            f"exact_mean found no stretch of {length:,} samples near a total of {total:,.6g} "
-            f"{model.unit} in {runs:,} runs of this {model.model}, so it would have to make up "
+            f"exact_mean found no stretch of {length:,} samples near "
+            f"{wanted if len(totals) == 1 else 'the totals of all channels'} "
+            f"in {runs:,} runs of this {model.model}, so it would have to make up "
             "other traffic; ask for a longer run, or leave exact_mean (--exact-mean) out",
         )
-    if grain:
-        split(model, nearest.weights, round(abs(nearest.missing) / grain), length)
-    return nearest
+    run = _inexact(model) if nearest is None else _inexact(model).other_run(nearest, nearest, 2**53)
+    if model.is_level:
+        return Stretch(run, 0.0, np.empty(0))
+    stretch = yield from _weigh(run, samples_of(run), _total(run))
+    if model.grain and stretch.missing:
+        split(model, stretch.weights, round(abs(stretch.missing) / model.grain), length)
+    return stretch
+
+
+def _inexact(model: Model) -> Model:
+    return model.model_copy(update={"exact_mean": False})
+
+
+def _total(model: Model) -> float:
+    total = promised_total(model, model.length or 0)
+    return model.grain * round(total / model.grain) if model.grain else total
 
 
 def _weigh(run: Model, samples: Samples, total: float) -> Generator[None, None, Stretch]:
