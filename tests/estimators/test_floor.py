@@ -62,12 +62,21 @@ def test_a_skewed_marginal_does_not_make_that_bend_a_floor():
     assert score(results, 0.8)[0] < 0.02
 
 
-def test_short_memory_that_passes_for_a_floor_is_within_the_interval():
-    """`sra` bends in its first octaves much as a floor does."""
-    stream = open_stream({"model": "sra", "hurst": 0.8, "seed": 0, "length": 2**21})
-    for values in stream.read(2**21).reshape(-1, WINDOW):
-        result = streamed(values)
+@pytest.mark.parametrize("model", [{"model": "sra"}, {"model": "rmd", "classic": True}])
+def test_midpoint_displacement_is_seldom_given_a_floor(model):
+    """Their first octaves bend much as a floor does. A test at 5% exceeds 5 of 32 once in 200."""
+    stream = open_stream(model | {"hurst": 0.8, "seed": 0, "length": 2**21})
+    results = list(map(streamed, stream.read(2**21).reshape(-1, WINDOW)))
+    assert sum(result.floor_share is not None for result in results) <= 5
+    for result in results:
         assert result.low - 0.05 < 0.8 < result.high + 0.05  # the alert's rule
+
+
+def test_a_true_floor_in_gaussian_traffic_is_still_fitted():
+    noises = (np.random.default_rng([seed, 1]).standard_normal(WINDOW) for seed in range(10))
+    results = [streamed(fgn(0.9, WINDOW, seed) + noise) for seed, noise in enumerate(noises)]
+    assert all(result.floor_share for result in results)
+    assert score(results, 0.9)[0] < 0.02
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e-200, 0), (1e50, 0), (1, 1e6), (-1, 0)])

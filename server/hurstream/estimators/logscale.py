@@ -26,14 +26,13 @@ _SKEWED_WIDENING, _SKEWED_FIRST = 2.0, 4
 _CYCLE_WIDENING = 2.0  # what a deep cycle adds by scaling the fluctuations
 _AMPLE_COEFFICIENTS = 500  # with fewer, the noise of a later start is worse than that bend
 _FLOOR_PRICE = 13.0  # in χ²
-_CYCLE_FLOOR_PRICE = 10.0
 _COUNTS_FLOOR_PRICE = 6.0  # a floor is likelier in counts
 _REPEATS = 2  # of a value in the next slot, among the latest thousand
-_SKEWNESS, _SKEWNESS_SCORE = 0.1, 4.0  # the first allows for long memory, the second for chance
+_SKEWNESS = 0.1  # what long memory may give Gaussian traffic
+_BEYOND_CHANCE = 4.0  # standard errors, each √(6/n) of a skewness or of an octave's widening
 _HIGHEST_HIDDEN = 1.0  # the most that a floor which was not fitted is taken to hide
 _RISE_HINT = 2.0  # standard errors
 _FLOOR_HINT = 3.0  # a fall in χ² that is too small to fit a floor, and too large to rule one out
-_KURTOSIS_SCORE = 4.0  # standard errors, each √(6/n) of a Gaussian octave's widening
 _RISE_OCTAVES = 3
 _RISE = 2**0.4  # of the kurtosis in an octave, for periods with the Pareto tail of H = 0.8
 _ROUNDING = 1e-30  # energy below this share of the mean square is the arithmetic's own
@@ -84,7 +83,7 @@ def diagram_of(energies: Energies, summary: Summary) -> Diagram:
 
 def _looks_counted(energies: Energies, samples: int) -> bool:
     """Counts are skewed and now and then repeat, in any unit. Skew alone may be the marginal's."""
-    if abs(energies.skewness) <= _SKEWNESS + _SKEWNESS_SCORE * math.sqrt(6 / max(samples, 1)):
+    if abs(energies.skewness) <= _SKEWNESS + _BEYOND_CHANCE * math.sqrt(6 / max(samples, 1)):
         return False
     return int(np.count_nonzero(unpack_strip(energies.strips[0]) == 0)) >= _REPEATS
 
@@ -100,7 +99,7 @@ def _allow_for_absent_bursts(counts: Floats, widening: Floats) -> None:
         return
     measured = slice(ample - _RISE_OCTAVES, ample)
     rise = widening[measured].sum() / widening[0] - _RISE_OCTAVES
-    if rise > _KURTOSIS_SCORE * math.sqrt((6 / counts[measured]).sum()):
+    if rise > _BEYOND_CHANCE * math.sqrt((6 / counts[measured]).sum()):
         carried = widening[measured].max() * _RISE ** np.arange(1, len(counts) - ample + 1)
         widening[ample:] = np.maximum(widening[ample:], np.minimum(carried, counts[ample:] / 2))
 
@@ -143,9 +142,9 @@ def fit_line(diagram: Diagram, octaves: Octaves) -> Line:
 
     # The interval also covers the readings that the choice could not rule out.
     below_cycle, hidden = bounds.shortest < bounds.longest < count, 0.0
-    if floored and not diagram.counted:  # short memory may fit as well, and give a lower H
-        rival, lower = ranges.fit_later(curves, heights, precisions, first, last, kept, out)
-        margin = max(margin, hurst - lower) if rival < misfit else margin
+    if floored:
+        rival, lower = ranges.fit_short_memory(curves, heights, precisions, bounds, last, kept, out)
+        margin = max(margin, hurst - lower) if rival < misfit + _FLOOR_PRICE else margin
     if not floored and below_cycle and last == bounds.longest and last - first >= 2:
         kept[last - 1] = 0  # harmonics too weak for χ² to see may still lift the last octave
         margin += max(hurst - regression.fit_plain(curves.fgn, heights, kept, out), 0)
@@ -213,7 +212,7 @@ def _searches(diagram: Diagram, octaves: Octaves) -> tuple[list[Bounds], Floats]
         elif diagram.cycle.strong and low > 1 and octaves == (None, None):
             sides = [(1, 2)]
     searches, chosen = [], octaves[0] is None
-    price = _floor_price(diagram) if chosen else math.inf
+    price = (_COUNTS_FLOOR_PRICE if diagram.counted else _FLOOR_PRICE) if chosen else math.inf
     for first, last in sides:
         while chosen and not usable[first - 1]:
             first += 1
@@ -224,12 +223,6 @@ def _searches(diagram: Diagram, octaves: Octaves) -> tuple[list[Bounds], Floats]
             Bounds(first, last if chosen else first, shortest, last, price, diagram.counted)
         )
     return searches, usable
-
-
-def _floor_price(diagram: Diagram) -> float:
-    if diagram.cycle is not None:  # a cycle skews any traffic
-        return _CYCLE_FLOOR_PRICE
-    return _COUNTS_FLOOR_PRICE if diagram.counted else _FLOOR_PRICE
 
 
 def _earliest(diagram: Diagram) -> int:

@@ -52,7 +52,7 @@ def estimate(
     # Half a cycle would pass for a shift.
     shift = () if diagram.cycle else artefacts.about_shift(centred)
     # A counter trips every other check too, and their advice would mislead.
-    doubted = counter or [*smoothed, *shift, *result.warnings]
+    doubted = tuple(counter) or (*smoothed, *shift, *result.warnings)
     return dataclasses.replace(result, warnings=(*warnings, *doubted))
 
 

@@ -15,9 +15,9 @@ from hurstream.estimators.fitting.curves import Curves
 from hurstream.estimators.fitting.regression import (
     FITTED,
     INFLUENCE,
+    fit_bend,
     fit_floored,
     fit_plain,
-    gain_from_bend,
     misfit_of,
 )
 from hurstream.estimators.result import Floats
@@ -30,9 +30,6 @@ _UNEXPLAINED_PRICE = 20.0  # for leaving out coarse octaves with no cycle to bla
 _SAG_PRICE = 15.0  # the most for a sag beyond a cycle, where no range can follow it
 _WHITE_PRICE = 10.0  # on top of a floor's, where the range may be all white noise
 _WHITE_SCORE = 3.5  # standard errors of H from ½
-_FARIMA_LEAD = 4.0  # by which a floor must beat F-ARIMA, whose first octaves bend much like one
-_BEND_OCTAVES, _LATER_PRICE = 3, 6.0  # other short memory is over by then, and costs this
-_LEAK = 4.0  # the harmonics of a cycle add a height that rises by about this factor an octave
 _RISE_SCORE = 3.0  # standard errors
 
 
@@ -84,21 +81,18 @@ def fit_bounded_floor(
 def floor_gain(
     curves: Curves, heights: Floats, precisions: Floats, bounds: Bounds, kept: Floats, out: Floats
 ) -> tuple[float, float]:
-    """The fall in χ² from a floor, and its lead over the other causes of such a bend."""
+    """The fall in χ² from a floor, and its lead over the harmonics of a cycle."""
     longest, rival = bounds.longest, math.inf
-    if longest == len(heights) and not bounds.counted:
-        fit_plain(curves.farima, heights, kept, out)
-        rival = misfit_of(heights, kept, out) - _FARIMA_LEAD
     excess = fit_plain(curves.fgn, heights, kept, out) - 0.5
     plain, variance = misfit_of(heights, kept, out), 0.0
     for index, precision in enumerate(kept):
         variance += out[INFLUENCE, index] ** 2 / precision if precision else 0.0
     rise = rise_of(heights, precisions, out, longest, len(heights))
-    leak = plain - gain_from_bend(heights, kept, out, _LEAK)
+    leak = fit_bend(heights, kept, out, curves.leak)[0]
     hurst = fit_bounded_floor(curves, heights, precisions, longest, kept, out)[0]
     # With no cycle found, a floor under an H above 1 may be one that the series holds too few of.
     if rise < _RISE_SCORE if longest < len(heights) else hurst > 1:
-        rival = min(rival, leak)
+        rival = leak
     misfit = misfit_of(heights, kept, out)
     for precision in kept[longest:]:
         misfit -= precision > 0  # what an octave that joined adds by chance
@@ -107,20 +101,25 @@ def floor_gain(
 
 
 @kernel
-def fit_later(
+def fit_short_memory(
     curves: Curves,
     heights: Floats,
     weights: Floats,
-    first: int,
+    bounds: Bounds,
     last: int,
     kept: Floats,
     out: Floats,
 ) -> tuple[float, float]:
-    """χ² and H of the plain fit that starts clear of any short bend after `first`."""
-    if keep_range(weights, first + _BEND_OCTAVES, last, kept) < MIN_OCTAVES:
+    """χ² and H if the bend is short memory, which accounts for the finest octaves too.
+
+    χ² is infinite in counts and beside a cycle, where a floor is far likelier.
+    """
+    if bounds.counted or bounds.longest < len(heights):
         return math.inf, 0.0
+    keep_range(weights, bounds.earliest, last, kept)
     hurst = fit_plain(curves.fgn, heights, kept, out)
-    return misfit_of(heights, kept, out), hurst
+    misfit, change = fit_bend(heights, kept, out, curves.short_memory)
+    return misfit, hurst + change
 
 
 @kernel
@@ -160,10 +159,8 @@ def choose_range(
             if count > MIN_OCTAVES and price + bounds.floor_price < best[0]:
                 gain, lead = floor_gain(curves, heights, precisions, bounds, kept, out)
                 cost += bounds.floor_price - gain + _sag(heights, precisions, out, last, longest)
-                if longest == len(heights) and not bounds.counted:
-                    misfit = misfit_of(heights, kept, out)
-                    later = fit_later(curves, heights, precisions, first, last, kept, out)[0]
-                    lead = min(lead, later + _LATER_PRICE - misfit)
-                if cost < best[0] and lead >= 0:
+                misfit = misfit_of(heights, kept, out) + _FINE_PRICE * (first - bounds.earliest)
+                rival = fit_short_memory(curves, heights, precisions, bounds, last, kept, out)[0]
+                if cost < best[0] and lead >= 0 and misfit <= rival:
                     best = cost, first, last, True
     return best

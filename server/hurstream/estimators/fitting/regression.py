@@ -86,14 +86,15 @@ def fit_plain(curves: Floats, heights: Floats, weights: Floats, out: Floats) -> 
 
 
 @kernel
-def gain_from_bend(heights: Floats, weights: Floats, out: Floats, growth: float) -> float:
-    """After `fit_plain`: the fall in χ² from an added height that grows by a factor an octave."""
+def fit_bend(heights: Floats, weights: Floats, out: Floats, shape: Floats) -> tuple[float, float]:
+    """After `fit_plain`: the χ² with the best multiple of a shape added, and the change in H."""
     bend, octaves = out[_BY_FLOOR], out[_BY_HURST]
     for index in range(len(heights)):
-        bend[index], octaves[index] = growth**index if weights[index] else 0.0, index
+        bend[index], octaves[index] = shape[index] if weights[index] else 0.0, index
     _centre(bend, weights)
     _centre(octaves, weights)
-    shared = spread = size = match = 0.0
+    shared = spread = match = tilt = 0.0
+    size = 1e-300
     for index, weight in enumerate(weights):
         shared += weight * bend[index] * octaves[index]
         spread += weight * octaves[index] ** 2
@@ -101,7 +102,8 @@ def gain_from_bend(heights: Floats, weights: Floats, out: Floats, growth: float)
         part = bend[index] - shared / spread * octaves[index]
         size += weight * part**2
         match += weight * part * (heights[index] - out[FITTED, index])
-    return match**2 / size
+        tilt += out[INFLUENCE, index] * bend[index]
+    return misfit_of(heights, weights, out) - match**2 / size, -tilt * match / size
 
 
 @kernel

@@ -16,8 +16,6 @@ _TOLERANCES = {
     "packet-trains": 0.15,
     # One burst lifts many octaves at once, and the interval takes octaves to be independent.
     "cascade": 0.1,
-    # Its first octaves bend much as a white floor does, and a fit with a floor reads 0.08 high.
-    "sra": 0.1,
 }
 _BENT = ("packet-trains", "twin", "replay")  # HurstreamPoorFit leaves out the same
 
