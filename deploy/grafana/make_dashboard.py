@@ -14,6 +14,7 @@ _JOB = 'job="$job"'
 # Grafana escapes a name for a regular expression when its variable can take several values.
 _CHOSEN = f'{_JOB}, series=~"$series"'
 _LAST_SAMPLE = "series_last_sample_timestamp_seconds"
+_RATES = "in bits or items a second"
 _GRID_COLUMNS, _PANEL_HEIGHT = 24, 8
 
 
@@ -81,12 +82,43 @@ def row(title: str, **more: str) -> Json:
     return {"type": "row", "title": title, "collapsed": False, "gridPos": position, **more}
 
 
-def _cycle_seconds(labels: str) -> str:
-    return f"{current('cycle_slots', labels)} * {current('series_slot_seconds', labels)}"
+def _cycle_hours(labels: str) -> str:
+    return f"{current('cycle_slots', labels)} * {current('series_slot_seconds', labels)} / 3600"
+
+
+def _per_second(labels: str) -> str:
+    """The mean. Without a slot length it stays an amount a slot, as the capacity does."""
+    mean = current("series_mean", labels)
+    return f"({mean} / {current('series_slot_seconds', labels)} or {mean})"
+
+
+def _in_bits(query: str, labels: str = _CHOSEN) -> str:
+    """Bytes become bits, as links are sold."""
+    in_bytes = f'max by (series) (hurstream_series_info{{{labels}, unit="bytes"}})'
+    return f"(8 * {query} and on (series) {in_bytes}) or {query}"
+
+
+def _needs() -> Iterator[Json]:
+    capacity = current("capacity_needed", _JOB)
+    ratio = f"{capacity} / ({_per_second(_JOB)} > 0)"
+    named = {
+        "Needs": _in_bits(capacity, _JOB),
+        "× mean": ratio,
+        "Peak": _in_bits(current("peak_rate", _JOB), _JOB),
+        "Mean": _in_bits(f"({_per_second(_JOB)} and {capacity})", _JOB),
+    }
+    fields = {
+        "defaults": {"unit": "sishort"},
+        "overrides": [override("× mean", {"unit": "none", "decimals": 2})],
+    }
+    title = f"Capacity that pushed series need, {_RATES}"
+    yield columns("table", title, 14, "series", named) | {"fieldConfig": fields}
+    yield graph("Capacity over mean, the ten highest", 10, {"{{series}}": f"topk(10, {ratio})"})
 
 
 def _overview() -> Iterator[Json]:
     yield row("All series")
+    yield from _needs()
     estimate = current("hurst_estimate", _JOB)
     named = {
         "Target": target(_JOB),
@@ -94,11 +126,11 @@ def _overview() -> Iterator[Json]:
         "Low": current("hurst_low", _JOB),
         "High": current("hurst_high", _JOB),
         "Q": current("fit_quality", _JOB),
-        "Cycle": _cycle_seconds(_JOB),
+        "Cycle": _cycle_hours(_JOB),
         "Floor": current("floor_share", _JOB),
         "Idle": f"time() - {current(_LAST_SAMPLE, _JOB)}",
     }
-    units = {"Cycle": ("s", 1), "Floor": ("percentunit", 0), "Idle": ("s", 0)}
+    units = {"Cycle": ("suffix: h", 2), "Floor": ("percentunit", 0), "Idle": ("s", 0)}
     overrides = [
         override(column, {"unit": unit, "decimals": decimals})
         for column, (unit, decimals) in units.items()
@@ -163,6 +195,14 @@ def _logscale() -> Json:
 
 def _one_series() -> Iterator[Json]:
     yield row("$series", repeat="series")
+    needs = {
+        "capacity needed": _in_bits(current("capacity_needed")),
+        "mean": _in_bits(_per_second(_CHOSEN)),
+    }
+    rates_from_zero = {"unit": "sishort", "min": 0, "noValue": "only for pushed series"}
+    yield graph(f"Capacity needed, {_RATES}", 14, needs, **rates_from_zero)
+    peaks = {"over {{span_seconds}} s": _in_bits(current("peak_rate", by="series, span_seconds"))}
+    yield graph(f"Peak rates, {_RATES}", 10, peaks, **rates_from_zero)
     yield _hurst()
     yield _logscale()
     # Without a slot length, a pushed series' mean stays an amount per sample.
@@ -176,9 +216,9 @@ def _one_series() -> Iterator[Json]:
     octaves = {end: current(f"fit_{end}_octave") for end in ("first", "last")}
     yield graph("Octaves in the fit", 8, octaves, min=0, decimals=0)
     slots = f"{current('cycle_slots')} unless {current('series_slot_seconds')}"
-    periods = {"period": _cycle_seconds(_CHOSEN), "period in slots": slots}
-    seconds = override("period", {"unit": "s"})
-    yield graph("Cycle kept out of H", 8, periods, seconds, min=0, noValue="none")
+    periods = {"period": _cycle_hours(_CHOSEN), "period in slots": slots}
+    hours = override("period", {"unit": "suffix: h"})
+    yield graph("Cycle kept out of H", 8, periods, hours, min=0, noValue="none")
     floor = {"share of the variance": current("floor_share")}
     share = {"unit": "percentunit", "min": 0, "max": 1, "noValue": "none"}
     yield graph("Noise floor kept out of H", 8, floor, **share)

@@ -8,6 +8,31 @@ groups:
         expr: |
           topk by (job, series) (1, hurstream_series_last_sample_timestamp_seconds > time() - 900)
 
+      # An example: a link of 1 Gbit/s, whose traffic is pushed as "example-link". Copy this
+      # rule for each of your links, or record the speeds from node_network_speed_bytes.
+      - record: series:hurstream_link_speed:bytes_per_second
+        expr: vector(1e9 / 8)
+        labels:
+          series: example-link
+
+      - alert: HurstreamLinkTooSmall
+        expr: |
+          max by (job, series) (
+            hurstream_capacity_needed
+            and on (job, instance, series) hurstream_series_info{unit="bytes"}
+            and on (job, instance, series) hurstream_series_slot_seconds
+          )
+          / on (series) group_left series:hurstream_link_speed:bytes_per_second > 0.8
+        for: 15m
+        keep_firing_for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: Traffic needs most of its link.
+          description: >-
+            {{ $labels.series | printf "%q" }} needs {{ $value | humanizePercentage }} of its link's
+            speed. Traffic that is measured behind a full link cannot show that it needs more.
+
       # Alerts on a series carry no instance, so that a move does not restart their clocks.
       # The margin covers the estimator's bias on traffic that is not Gaussian. The server widens
       # it for the models that reach their H only at coarser scales than any window has.

@@ -4,6 +4,30 @@ rule_files: [alerts.yml]
 evaluation_interval: 1m
 
 tests:
+  - name: a link is too small once its traffic needs over 80% of it, on however many replicas
+    interval: 1m
+    input_series:
+      - {series: 'hurstream_capacity_needed{job="j", instance="a", series="example-link"}', values: 90000000x19 112500000x20}
+      - {series: 'hurstream_series_info{job="j", instance="a", series="example-link", unit="bytes"}', values: 1x40}
+      - {series: 'hurstream_series_slot_seconds{job="j", instance="a", series="example-link"}', values: 15x40}
+      - {series: 'hurstream_capacity_needed{job="j", instance="b", series="example-link"}', values: 90000000x19 112500000x20}
+      - {series: 'hurstream_series_info{job="j", instance="b", series="example-link", unit="bytes"}', values: 1x40}
+      - {series: 'hurstream_series_slot_seconds{job="j", instance="b", series="example-link"}', values: 15x40}
+      - {series: 'hurstream_capacity_needed{job="j", instance="a", series="no speed"}', values: 900000000x40}
+      - {series: 'hurstream_series_info{job="j", instance="a", series="no speed", unit="bytes"}', values: 1x40}
+      - {series: 'hurstream_series_slot_seconds{job="j", instance="a", series="no speed"}', values: 15x40}
+    alert_rule_test:
+      - {eval_time: 30m, alertname: HurstreamLinkTooSmall}
+      - eval_time: 37m
+        alertname: HurstreamLinkTooSmall
+        exp_alerts:
+          - exp_labels: {job: j, series: example-link, severity: warning}
+            exp_annotations:
+              summary: Traffic needs most of its link.
+              description: >-
+                "example-link" needs 90% of its link's speed. Traffic that is measured behind a full link
+                cannot show that it needs more.
+
   - name: off target, above and below, but not within the margin
     interval: 1m
     input_series:

@@ -159,3 +159,27 @@ def test_unlike_sources_are_pointed_out():
 def test_refusals(sources, options, cause):
     with pytest.raises(AnalysisError, match=cause):
         compare_queues(sources, **options)
+
+
+def test_a_capacity_is_the_same_for_every_run_and_source():
+    """Bursts of 7 slots at 300 a second, in slots of 0.1 s, leave (300 − C) × 0.7."""
+    values = np.tile([30.0] * 7 + [0] * 14, 50)
+    trace = Trace(values, 0.1, "requests", "")
+    mine, poisson = compare_queues({"mine": trace}, capacities=[230, 90], buffer=40)
+    assert [point.load for point in mine.points] == pytest.approx([10 / 23, 10 / 9])
+    assert mine.points[0].loss.value == pytest.approx((49 - 40) / 210)
+    assert "overloaded" in mine.warning_codes
+    assert mine.capacities == poisson.capacities == (230, 90)
+    at_load, _ = compare_queues({"mine": trace}, loads=[10 / 23], buffer=40)
+    assert (*at_load.capacities, at_load.points[0].loss.value) == pytest.approx((230, 9 / 210))
+
+
+def test_events_take_a_capacity_too():
+    spec = {"model": "poisson", "mean": 3, "slot_seconds": 0.1, "unit": "packets"}
+    mine, exact = compare_queues({"mine": spec}, capacities=[50], events=True, count=2**14)
+    for result in (mine, exact):  # M/M/1 at a load of 0.6 holds 1.5
+        assert result.points[0].mean_queue.value == pytest.approx(1.5, rel=0.05)
+    with pytest.raises(AnalysisError, match=r"gives 1\.5"):
+        compare_queues({"mine": spec}, capacities=[20], events=True)
+    with pytest.raises(AnalysisError, match="give --slot"):
+        compare_queues({"mine": [1.0, 2.0]}, capacities=[20])

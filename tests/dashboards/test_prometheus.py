@@ -51,7 +51,8 @@ def test_every_dashboard_query_returns_data(site):
     site.one.push("timed", daily_counts(), slot_seconds=15, unit="requests")
     site.one.push("walk", np.random.default_rng(1).standard_normal(2**14).cumsum())
     examples = {"a sample": "tap", "period in slots": "tap", "period": "timed"}
-    examples["share of the variance"] = "timed"
+    timed = ("share of the variance", "capacity needed", "over {{span_seconds}} s")
+    examples |= dict.fromkeys(timed, "timed")
     waiting = [target for panel in DASHBOARD["panels"] for target in panel.get("targets", ())]
     assert len(waiting) > 30
 
@@ -81,6 +82,20 @@ def test_every_dashboard_query_returns_data(site):
         selector, label = re.fullmatch(r"label_values\((.*), (\w+)\)", query).groups()
         matching = {"match[]": interpolate(selector, "")}
         assert wanted in site.prometheus.api(f"label/{label}/values", **matching)
+
+
+def test_capacity_is_in_bits_for_bytes_and_raises_the_example_alert(site):
+    bursts = np.tile([1.1e8] * 10 + [0] * 30, 50)
+    site.one.push("example-link", bursts, slot_seconds=1, unit="bytes")
+    site.one.push("door", bursts, slot_seconds=2, unit="requests")
+    wait_for(lambda: alerted(site, "HurstreamLinkTooSmall") == ["example-link"])
+    wait_for(lambda: panel_value(site, queries("Capacity needed")[0], "door") == 5.5e7)
+    columns = [site.prometheus.query(query) for query in queries("Capacity that")]
+    for series, rate in (("example-link", 8.8e8), ("door", 5.5e7)):
+        row = [
+            value for cells in columns for labels, value in cells if labels == {"series": series}
+        ]
+        assert row == pytest.approx([rate, 4, rate, rate / 4])
 
 
 def test_every_rule_evaluates(site):

@@ -81,6 +81,8 @@ class SeriesEstimate:
 
     `end_time` is the Unix time at which the last slot pushed with a `start_time` ends.
     `warning_codes` has a stable code for each warning; "other" from a server older than 1.2.
+    A pushed series has the `capacity` that it needs and its `peaks`, each a span in seconds and
+    the highest rate over it. Rates are a second; without `slot_seconds`, a slot stands for one.
     """
 
     name: str
@@ -104,6 +106,8 @@ class SeriesEstimate:
     end_time: float | None = None
     warning_codes: tuple[str, ...] = ()
     source: str | None = None
+    capacity: float | None = None
+    peaks: tuple[tuple[float, float], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -189,6 +193,8 @@ def series_estimate(series: monitor_pb2.Series) -> SeriesEstimate:
         unit=series.unit or None,
         end_time=_optional(series, "end_time"),
         source=series.source or None,
+        capacity=_optional(series, "capacity"),
+        peaks=tuple((peak.seconds, peak.rate) for peak in series.peaks),
         **fit,
     )
 

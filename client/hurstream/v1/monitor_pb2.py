@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ahurstream/v1/monitor.proto\x12\x0churstream.v1\"\xd4\x02\n\x06Series\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05model\x18\x02 \x01(\t\x12\x19\n\x0ctarget_hurst\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x0f\n\x07samples\x18\x04 \x01(\x04\x12\x0c\n\x04mean\x18\x05 \x01(\x01\x12\x10\n\x08variance\x18\x06 \x01(\x01\x12 \n\x13last_sample_seconds\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12(\n\x08\x65stimate\x18\x08 \x01(\x0b\x32\x16.hurstream.v1.Estimate\x12\x19\n\x0cslot_seconds\x18\t \x01(\x01H\x02\x88\x01\x01\x12\x0c\n\x04unit\x18\n \x01(\t\x12\x15\n\x08\x65nd_time\x18\x0b \x01(\x01H\x03\x88\x01\x01\x12\x0e\n\x06source\x18\x14 \x01(\tB\x0f\n\r_target_hurstB\x16\n\x14_last_sample_secondsB\x0f\n\r_slot_secondsB\x0b\n\t_end_time\"\x99\x02\n\x08\x45stimate\x12\r\n\x05hurst\x18\x01 \x01(\x01\x12\x0b\n\x03low\x18\x02 \x01(\x01\x12\x0c\n\x04high\x18\x03 \x01(\x01\x12\x0f\n\x07quality\x18\x04 \x01(\x01\x12\x14\n\x0c\x66irst_octave\x18\x05 \x01(\r\x12\x13\n\x0blast_octave\x18\x06 \x01(\r\x12*\n\x07\x64iagram\x18\x07 \x03(\x0b\x32\x19.hurstream.v1.OctavePoint\x12\x10\n\x08warnings\x18\x08 \x03(\t\x12\x18\n\x0b\x63ycle_slots\x18\t \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0b\x66loor_share\x18\n \x01(\x01H\x01\x88\x01\x01\x12\x15\n\rwarning_codes\x18\x0b \x03(\tB\x0e\n\x0c_cycle_slotsB\x0e\n\x0c_floor_share\"s\n\x0bOctavePoint\x12\x0e\n\x06octave\x18\x01 \x01(\r\x12\x13\n\x0blog2_energy\x18\x02 \x01(\x01\x12\x0b\n\x03low\x18\x03 \x01(\x01\x12\x0c\n\x04high\x18\x04 \x01(\x01\x12\x0e\n\x06\x66itted\x18\x05 \x01(\x01\x12\x14\n\x0c\x63oefficients\x18\x06 \x01(\x04\"\xc2\x01\n\x0bPushRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x03(\x01\x12\x11\n\tcaller_id\x18\x03 \x01(\t\x12\x10\n\x08sequence\x18\x04 \x01(\x04\x12\x19\n\x0cslot_seconds\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x0c\n\x04unit\x18\x06 \x01(\t\x12\x17\n\nstart_time\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12\x0e\n\x06source\x18\x08 \x01(\tB\x0f\n\r_slot_secondsB\r\n\x0b_start_time\"Z\n\x0cPushResponse\x12\x10\n\x08\x61\x63\x63\x65pted\x18\x01 \x01(\x04\x12\x10\n\x08warnings\x18\x02 \x03(\t\x12\x15\n\rwarning_codes\x18\x03 \x03(\t\x12\x0f\n\x07skipped\x18\x04 \x01(\x04\"\"\n\x12GetEstimateRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\";\n\x13GetEstimateResponse\x12$\n\x06series\x18\x01 \x01(\x0b\x32\x14.hurstream.v1.Series\"@\n\x15WatchEstimatesRequest\x12\r\n\x05names\x18\x01 \x03(\t\x12\x18\n\x10interval_seconds\x18\x02 \x01(\x01\"L\n\x16WatchEstimatesResponse\x12$\n\x06series\x18\x01 \x03(\x0b\x32\x14.hurstream.v1.Series\x12\x0c\n\x04more\x18\x02 \x01(\x08\"\'\n\x11ListSeriesRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\"S\n\x12ListSeriesResponse\x12$\n\x06series\x18\x01 \x03(\x0b\x32\x14.hurstream.v1.Series\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"#\n\x13\x44\x65leteSeriesRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"\x16\n\x14\x44\x65leteSeriesResponse2\xac\x03\n\x0eMonitorService\x12?\n\x04Push\x12\x19.hurstream.v1.PushRequest\x1a\x1a.hurstream.v1.PushResponse(\x01\x12R\n\x0bGetEstimate\x12 .hurstream.v1.GetEstimateRequest\x1a!.hurstream.v1.GetEstimateResponse\x12]\n\x0eWatchEstimates\x12#.hurstream.v1.WatchEstimatesRequest\x1a$.hurstream.v1.WatchEstimatesResponse0\x01\x12O\n\nListSeries\x12\x1f.hurstream.v1.ListSeriesRequest\x1a .hurstream.v1.ListSeriesResponse\x12U\n\x0c\x44\x65leteSeries\x12!.hurstream.v1.DeleteSeriesRequest\x1a\".hurstream.v1.DeleteSeriesResponseB1\n\x0churstream.v1B\x07MonitorZ\x18hurstream/v1;hurstreamv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ahurstream/v1/monitor.proto\x12\x0churstream.v1\"\x9f\x03\n\x06Series\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05model\x18\x02 \x01(\t\x12\x19\n\x0ctarget_hurst\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x0f\n\x07samples\x18\x04 \x01(\x04\x12\x0c\n\x04mean\x18\x05 \x01(\x01\x12\x10\n\x08variance\x18\x06 \x01(\x01\x12 \n\x13last_sample_seconds\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12(\n\x08\x65stimate\x18\x08 \x01(\x0b\x32\x16.hurstream.v1.Estimate\x12\x19\n\x0cslot_seconds\x18\t \x01(\x01H\x02\x88\x01\x01\x12\x0c\n\x04unit\x18\n \x01(\t\x12\x15\n\x08\x65nd_time\x18\x0b \x01(\x01H\x03\x88\x01\x01\x12\x0e\n\x06source\x18\x14 \x01(\t\x12\x15\n\x08\x63\x61pacity\x18\x0c \x01(\x01H\x04\x88\x01\x01\x12%\n\x05peaks\x18\r \x03(\x0b\x32\x16.hurstream.v1.PeakRateB\x0f\n\r_target_hurstB\x16\n\x14_last_sample_secondsB\x0f\n\r_slot_secondsB\x0b\n\t_end_timeB\x0b\n\t_capacity\")\n\x08PeakRate\x12\x0f\n\x07seconds\x18\x01 \x01(\x01\x12\x0c\n\x04rate\x18\x02 \x01(\x01\"\x99\x02\n\x08\x45stimate\x12\r\n\x05hurst\x18\x01 \x01(\x01\x12\x0b\n\x03low\x18\x02 \x01(\x01\x12\x0c\n\x04high\x18\x03 \x01(\x01\x12\x0f\n\x07quality\x18\x04 \x01(\x01\x12\x14\n\x0c\x66irst_octave\x18\x05 \x01(\r\x12\x13\n\x0blast_octave\x18\x06 \x01(\r\x12*\n\x07\x64iagram\x18\x07 \x03(\x0b\x32\x19.hurstream.v1.OctavePoint\x12\x10\n\x08warnings\x18\x08 \x03(\t\x12\x18\n\x0b\x63ycle_slots\x18\t \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0b\x66loor_share\x18\n \x01(\x01H\x01\x88\x01\x01\x12\x15\n\rwarning_codes\x18\x0b \x03(\tB\x0e\n\x0c_cycle_slotsB\x0e\n\x0c_floor_share\"s\n\x0bOctavePoint\x12\x0e\n\x06octave\x18\x01 \x01(\r\x12\x13\n\x0blog2_energy\x18\x02 \x01(\x01\x12\x0b\n\x03low\x18\x03 \x01(\x01\x12\x0c\n\x04high\x18\x04 \x01(\x01\x12\x0e\n\x06\x66itted\x18\x05 \x01(\x01\x12\x14\n\x0c\x63oefficients\x18\x06 \x01(\x04\"\xc2\x01\n\x0bPushRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x03(\x01\x12\x11\n\tcaller_id\x18\x03 \x01(\t\x12\x10\n\x08sequence\x18\x04 \x01(\x04\x12\x19\n\x0cslot_seconds\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x0c\n\x04unit\x18\x06 \x01(\t\x12\x17\n\nstart_time\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12\x0e\n\x06source\x18\x08 \x01(\tB\x0f\n\r_slot_secondsB\r\n\x0b_start_time\"Z\n\x0cPushResponse\x12\x10\n\x08\x61\x63\x63\x65pted\x18\x01 \x01(\x04\x12\x10\n\x08warnings\x18\x02 \x03(\t\x12\x15\n\rwarning_codes\x18\x03 \x03(\t\x12\x0f\n\x07skipped\x18\x04 \x01(\x04\"\"\n\x12GetEstimateRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\";\n\x13GetEstimateResponse\x12$\n\x06series\x18\x01 \x01(\x0b\x32\x14.hurstream.v1.Series\"@\n\x15WatchEstimatesRequest\x12\r\n\x05names\x18\x01 \x03(\t\x12\x18\n\x10interval_seconds\x18\x02 \x01(\x01\"L\n\x16WatchEstimatesResponse\x12$\n\x06series\x18\x01 \x03(\x0b\x32\x14.hurstream.v1.Series\x12\x0c\n\x04more\x18\x02 \x01(\x08\"\'\n\x11ListSeriesRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\"S\n\x12ListSeriesResponse\x12$\n\x06series\x18\x01 \x03(\x0b\x32\x14.hurstream.v1.Series\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"#\n\x13\x44\x65leteSeriesRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"\x16\n\x14\x44\x65leteSeriesResponse2\xac\x03\n\x0eMonitorService\x12?\n\x04Push\x12\x19.hurstream.v1.PushRequest\x1a\x1a.hurstream.v1.PushResponse(\x01\x12R\n\x0bGetEstimate\x12 .hurstream.v1.GetEstimateRequest\x1a!.hurstream.v1.GetEstimateResponse\x12]\n\x0eWatchEstimates\x12#.hurstream.v1.WatchEstimatesRequest\x1a$.hurstream.v1.WatchEstimatesResponse0\x01\x12O\n\nListSeries\x12\x1f.hurstream.v1.ListSeriesRequest\x1a .hurstream.v1.ListSeriesResponse\x12U\n\x0c\x44\x65leteSeries\x12!.hurstream.v1.DeleteSeriesRequest\x1a\".hurstream.v1.DeleteSeriesResponseB1\n\x0churstream.v1B\x07MonitorZ\x18hurstream/v1;hurstreamv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,31 +33,33 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\014hurstream.v1B\007MonitorZ\030hurstream/v1;hurstreamv1'
   _globals['_SERIES']._serialized_start=45
-  _globals['_SERIES']._serialized_end=385
-  _globals['_ESTIMATE']._serialized_start=388
-  _globals['_ESTIMATE']._serialized_end=669
-  _globals['_OCTAVEPOINT']._serialized_start=671
-  _globals['_OCTAVEPOINT']._serialized_end=786
-  _globals['_PUSHREQUEST']._serialized_start=789
-  _globals['_PUSHREQUEST']._serialized_end=983
-  _globals['_PUSHRESPONSE']._serialized_start=985
-  _globals['_PUSHRESPONSE']._serialized_end=1075
-  _globals['_GETESTIMATEREQUEST']._serialized_start=1077
-  _globals['_GETESTIMATEREQUEST']._serialized_end=1111
-  _globals['_GETESTIMATERESPONSE']._serialized_start=1113
-  _globals['_GETESTIMATERESPONSE']._serialized_end=1172
-  _globals['_WATCHESTIMATESREQUEST']._serialized_start=1174
-  _globals['_WATCHESTIMATESREQUEST']._serialized_end=1238
-  _globals['_WATCHESTIMATESRESPONSE']._serialized_start=1240
-  _globals['_WATCHESTIMATESRESPONSE']._serialized_end=1316
-  _globals['_LISTSERIESREQUEST']._serialized_start=1318
-  _globals['_LISTSERIESREQUEST']._serialized_end=1357
-  _globals['_LISTSERIESRESPONSE']._serialized_start=1359
-  _globals['_LISTSERIESRESPONSE']._serialized_end=1442
-  _globals['_DELETESERIESREQUEST']._serialized_start=1444
-  _globals['_DELETESERIESREQUEST']._serialized_end=1479
-  _globals['_DELETESERIESRESPONSE']._serialized_start=1481
-  _globals['_DELETESERIESRESPONSE']._serialized_end=1503
-  _globals['_MONITORSERVICE']._serialized_start=1506
-  _globals['_MONITORSERVICE']._serialized_end=1934
+  _globals['_SERIES']._serialized_end=460
+  _globals['_PEAKRATE']._serialized_start=462
+  _globals['_PEAKRATE']._serialized_end=503
+  _globals['_ESTIMATE']._serialized_start=506
+  _globals['_ESTIMATE']._serialized_end=787
+  _globals['_OCTAVEPOINT']._serialized_start=789
+  _globals['_OCTAVEPOINT']._serialized_end=904
+  _globals['_PUSHREQUEST']._serialized_start=907
+  _globals['_PUSHREQUEST']._serialized_end=1101
+  _globals['_PUSHRESPONSE']._serialized_start=1103
+  _globals['_PUSHRESPONSE']._serialized_end=1193
+  _globals['_GETESTIMATEREQUEST']._serialized_start=1195
+  _globals['_GETESTIMATEREQUEST']._serialized_end=1229
+  _globals['_GETESTIMATERESPONSE']._serialized_start=1231
+  _globals['_GETESTIMATERESPONSE']._serialized_end=1290
+  _globals['_WATCHESTIMATESREQUEST']._serialized_start=1292
+  _globals['_WATCHESTIMATESREQUEST']._serialized_end=1356
+  _globals['_WATCHESTIMATESRESPONSE']._serialized_start=1358
+  _globals['_WATCHESTIMATESRESPONSE']._serialized_end=1434
+  _globals['_LISTSERIESREQUEST']._serialized_start=1436
+  _globals['_LISTSERIESREQUEST']._serialized_end=1475
+  _globals['_LISTSERIESRESPONSE']._serialized_start=1477
+  _globals['_LISTSERIESRESPONSE']._serialized_end=1560
+  _globals['_DELETESERIESREQUEST']._serialized_start=1562
+  _globals['_DELETESERIESREQUEST']._serialized_end=1597
+  _globals['_DELETESERIESRESPONSE']._serialized_start=1599
+  _globals['_DELETESERIESRESPONSE']._serialized_end=1621
+  _globals['_MONITORSERVICE']._serialized_start=1624
+  _globals['_MONITORSERVICE']._serialized_end=2052
 # @@protoc_insertion_point(module_scope)

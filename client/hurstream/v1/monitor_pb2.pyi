@@ -34,6 +34,8 @@ class Series(_message.Message):
     UNIT_FIELD_NUMBER: _builtins.int
     END_TIME_FIELD_NUMBER: _builtins.int
     SOURCE_FIELD_NUMBER: _builtins.int
+    CAPACITY_FIELD_NUMBER: _builtins.int
+    PEAKS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     model: _builtins.str
     """A named stream's model. Empty for a pushed series."""
@@ -57,9 +59,19 @@ class Series(_message.Message):
     """Unix time at which the last slot pushed with a `start_time` ends. A follower resumes here."""
     source: _builtins.str
     """The `source` that a pushed series was made with. Empty if none."""
+    capacity: _builtins.float
+    """The least constant rate at which at most a share of the window's traffic arrives in slots that
+    end with a backlog longer than a delay: 1% and none, unless the server's flags say otherwise.
+    In `unit` a second, or a slot if `slot_seconds` is unset. Set only for a pushed series whose
+    samples are traffic, and whose slots can show the delay.
+    """
     @_builtins.property
     def estimate(self) -> Global___Estimate:
         """Unset until there are enough samples that vary."""
+
+    @_builtins.property
+    def peaks(self) -> _containers.RepeatedCompositeFieldContainer[Global___PeakRate]:
+        """A pushed series' peak rates over the window, from the shortest span to the longest."""
 
     def __init__(
         self,
@@ -76,11 +88,15 @@ class Series(_message.Message):
         unit: _builtins.str = ...,
         end_time: _builtins.float | None = ...,
         source: _builtins.str = ...,
+        capacity: _builtins.float | None = ...,
+        peaks: _abc.Iterable[Global___PeakRate] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_end_time", b"_end_time", "_last_sample_seconds", b"_last_sample_seconds", "_slot_seconds", b"_slot_seconds", "_target_hurst", b"_target_hurst", "end_time", b"end_time", "estimate", b"estimate", "last_sample_seconds", b"last_sample_seconds", "slot_seconds", b"slot_seconds", "target_hurst", b"target_hurst"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "_end_time", b"_end_time", "_last_sample_seconds", b"_last_sample_seconds", "_slot_seconds", b"_slot_seconds", "_target_hurst", b"_target_hurst", "capacity", b"capacity", "end_time", b"end_time", "estimate", b"estimate", "last_sample_seconds", b"last_sample_seconds", "slot_seconds", b"slot_seconds", "target_hurst", b"target_hurst"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_end_time", b"_end_time", "_last_sample_seconds", b"_last_sample_seconds", "_slot_seconds", b"_slot_seconds", "_target_hurst", b"_target_hurst", "end_time", b"end_time", "estimate", b"estimate", "last_sample_seconds", b"last_sample_seconds", "mean", b"mean", "model", b"model", "name", b"name", "samples", b"samples", "slot_seconds", b"slot_seconds", "source", b"source", "target_hurst", b"target_hurst", "unit", b"unit", "variance", b"variance"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capacity", b"_capacity", "_end_time", b"_end_time", "_last_sample_seconds", b"_last_sample_seconds", "_slot_seconds", b"_slot_seconds", "_target_hurst", b"_target_hurst", "capacity", b"capacity", "end_time", b"end_time", "estimate", b"estimate", "last_sample_seconds", b"last_sample_seconds", "mean", b"mean", "model", b"model", "name", b"name", "peaks", b"peaks", "samples", b"samples", "slot_seconds", b"slot_seconds", "source", b"source", "target_hurst", b"target_hurst", "unit", b"unit", "variance", b"variance"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__capacity: _TypeAlias = _typing.Literal["capacity"]  # noqa: Y015
+    _WhichOneofArgType__capacity: _TypeAlias = _typing.Literal["_capacity", b"_capacity"]  # noqa: Y015
     _WhichOneofReturnType__end_time: _TypeAlias = _typing.Literal["end_time"]  # noqa: Y015
     _WhichOneofArgType__end_time: _TypeAlias = _typing.Literal["_end_time", b"_end_time"]  # noqa: Y015
     _WhichOneofReturnType__last_sample_seconds: _TypeAlias = _typing.Literal["last_sample_seconds"]  # noqa: Y015
@@ -89,6 +105,8 @@ class Series(_message.Message):
     _WhichOneofArgType__slot_seconds: _TypeAlias = _typing.Literal["_slot_seconds", b"_slot_seconds"]  # noqa: Y015
     _WhichOneofReturnType__target_hurst: _TypeAlias = _typing.Literal["target_hurst"]  # noqa: Y015
     _WhichOneofArgType__target_hurst: _TypeAlias = _typing.Literal["_target_hurst", b"_target_hurst"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__capacity) -> _WhichOneofReturnType__capacity | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__end_time) -> _WhichOneofReturnType__end_time | None: ...
     @_typing.overload
@@ -99,6 +117,30 @@ class Series(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__target_hurst) -> _WhichOneofReturnType__target_hurst | None: ...
 
 Global___Series: _TypeAlias = Series  # noqa: Y015
+
+@_typing.final
+class PeakRate(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SECONDS_FIELD_NUMBER: _builtins.int
+    RATE_FIELD_NUMBER: _builtins.int
+    seconds: _builtins.float
+    """The span of time; in slots if the series has no `slot_seconds`."""
+    rate: _builtins.float
+    """The highest mean rate over any such span, in the unit of `Series.capacity`."""
+    def __init__(
+        self,
+        *,
+        seconds: _builtins.float = ...,
+        rate: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["rate", b"rate", "seconds", b"seconds"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PeakRate: _TypeAlias = PeakRate  # noqa: Y015
 
 @_typing.final
 class Estimate(_message.Message):

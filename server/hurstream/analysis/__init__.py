@@ -1,21 +1,27 @@
-"""From a trace to a twin and its queues: fitting, queueing and plots."""
+"""From a trace to a twin and its queues: fitting, sizing, queueing and plots."""
 
 from hurstream.analysis.errors import AnalysisError
 from hurstream.analysis.fitting.scorecard import Scorecard, Tie, Ties
 from hurstream.analysis.outcomes import Interval, QueuePoint, QueueResult
-from hurstream.analysis.plots import plot_estimate, plot_queues
+from hurstream.analysis.plots import plot_estimate, plot_queues, plot_size
 from hurstream.analysis.queues import compare_queues
+from hurstream.analysis.sizing import Bucket, DelayPoint, Sizing, size
 from hurstream.analysis.twin_plot import plot_twin
 from hurstream.analysis.twins import Candidate, Profile, Twin, fit
+from hurstream.estimators.capacity import Peak
 
 __all__ = [
     "AnalysisError",
+    "Bucket",
     "Candidate",
+    "DelayPoint",
     "Interval",
+    "Peak",
     "Profile",
     "QueuePoint",
     "QueueResult",
     "Scorecard",
+    "Sizing",
     "Tie",
     "Ties",
     "Twin",
@@ -23,5 +29,7 @@ __all__ = [
     "fit",
     "plot_estimate",
     "plot_queues",
+    "plot_size",
     "plot_twin",
+    "size",
 ]

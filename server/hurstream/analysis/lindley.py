@@ -24,6 +24,10 @@ def mean_queue(steps: Floats) -> float:
     return _unlimited(steps)[0]
 
 
+def longest_queue(steps: Floats) -> float:
+    return _unlimited(steps)[1]
+
+
 def run_buffers(steps: Floats, buffers: Floats) -> Run:
     """Start every buffer empty. `buffers` must be sorted."""
     mean, peak = _unlimited(steps)

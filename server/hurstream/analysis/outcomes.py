@@ -46,6 +46,8 @@ class QueueResult:
     runs: int  # 0 for a closed form
     count: int  # slots or arrivals in the average run
     warnings: tuple[str, ...] = ()
+    # For each point, in the traffic's unit a second. Empty without slots, and for events at loads.
+    capacities: tuple[float, ...] = ()
 
     @property
     def warning_codes(self) -> tuple[str, ...]:

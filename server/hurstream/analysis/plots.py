@@ -1,13 +1,16 @@
-"""Pictures of estimates and queues, as matplotlib figures that need no display."""
+"""Pictures of estimates, capacities and queues, as matplotlib figures that need no display."""
 
 from collections.abc import Sequence
+from dataclasses import astuple
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hurstream.analysis.canvas import POINTS, draw_trace, new_figure, tidy, time_unit
+from hurstream.analysis.errors import AnalysisError
 from hurstream.analysis.outcomes import Interval, QueueResult
+from hurstream.analysis.sizing import Sizing
 from hurstream.estimators import Estimate, Scaling, estimate
 from hurstream.estimators.checks import prepare
 from hurstream.estimators.doubts import format_period
@@ -56,6 +59,48 @@ def plot_estimate(
     if scaling is not None:
         _draw_tau(panels[3], scaling, result.hurst)
     return tidy(figure)
+
+
+def plot_size(sizing: Sizing, *, title: str = "") -> "Figure":
+    """Capacity against delay, and the peak rate at each time scale. Size with `curve=True`."""
+    from matplotlib.ticker import EngFormatter
+
+    if not sizing.curve:
+        raise AnalysisError("there is no curve to draw: call size(..., curve=True)")
+    figure = new_figure(4.4, title)
+    needs, peaks = figure.subplots(1, 2)
+    bits, slot = 8 if sizing.unit == "bytes" else 1, sizing.slot_seconds
+    delays, *rates = np.transpose([astuple(point) for point in sizing.curve])
+    capacity, low, high, poisson = bits * np.array(rates)
+    needs.plot(delays, capacity, "o-", label="this traffic")
+    parts = "its runs" if sizing.runs > 1 else "its quarters"
+    needs.fill_between(delays, low, high, alpha=0.15, linewidth=0, label=f"{parts}, each alone")
+    needs.plot(delays, poisson, "o-", markersize=4, label="Poisson")
+    asked = sizing.delay_seconds, bits * sizing.capacity
+    needs.plot(*asked, "o", color="C0", markersize=13, markerfacecolor="none")
+    needs.set_xscale("symlog", linthresh=slot or 1, linscale=0.6)
+    needs.set(title=f"Capacity needed, with {100 * sizing.late:g}% late", xlabel="delay")
+    spans, highest = np.transpose([astuple(peak) for peak in sizing.peaks])
+    peaks.plot(spans, bits * highest, "o-")
+    peaks.set(title="Peak rate", xlabel="averaged over", xscale="log")
+    unit = f"{'bit' if bits == 8 else sizing.unit or 'units'}{'/s' if slot else ' a slot'}"
+    for axes, times in ((needs, [0, *spans[spans <= delays[-1]]]), (peaks, spans)):
+        axes.axhline(bits * sizing.mean, color="grey", linestyle="--", linewidth=1, label="mean")
+        axes.set_xticks(times, [_time(seconds, timed=slot is not None) for seconds in times])
+        axes.minorticks_off()
+        axes.set_ylim(bottom=0)
+        axes.set_ylabel(unit, parse_math=False)
+        axes.yaxis.set_major_formatter(EngFormatter() if bits * sizing.mean >= 1 else "{x:g}")
+    needs.legend(frameon=False, fontsize=9)
+    return tidy(figure)
+
+
+def _time(seconds: float, timed: bool) -> str:
+    name, length = time_unit(seconds, least=0.99) if timed else ("slots", 1)
+    name = "h" if name == "days" and seconds < 2 * length else name
+    return (
+        f"{format_period(seconds / (3600 if name == 'h' else length))} {name}" if seconds else "0"
+    )
 
 
 def plot_queues(results: Sequence[QueueResult], *, title: str = "") -> "Figure":

@@ -4,7 +4,7 @@ Slotted G/D/C/B (Kirichenko, Radivilova and Kayali): each slot brings its sample
 and what exceeds the buffer B after that is lost. G/M/1/K (Sharkovsky and Grab): one server with
 exponential service times, and room for K customers with the one in service.
 
-The load is taken against each run's own mean, as it has to be for a trace.
+A load is taken against each run's own mean, as it has to be for a trace. A capacity is fixed.
 """
 
 import dataclasses
@@ -12,7 +12,8 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,15 +21,13 @@ from hurstream._notices import Notice
 from hurstream.analysis.errors import AnalysisError
 from hurstream.analysis.lindley import Run, run_buffers
 from hurstream.analysis.outcomes import MIN_OVERFLOWS, Interval, QueuePoint, QueueResult, summarise
-from hurstream.analysis.sources import MAX_COUNT, Feed, Source, TraceFeed, feed_of
-from hurstream.estimators.artefacts import about_smoothing
+from hurstream.analysis.sources import Feed, Source, about_feed, check_runs, feed_of, poisson_like
 from hurstream.estimators.result import Floats
 
 _LOADS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 _DEFAULT_BUFFER_SLOTS = 10
 _DEFAULT_CUSTOMERS = 50
-_MAX_REPLICATIONS = 1000
-_MAX_LOADS = 100
+_MAX_LOADS, _LEAST_LOAD = 100, 0.001
 _LADDER = 2 ** (np.arange(-96, 321) / 8)  # the buffers that are tried, in means of a slot
 _SAME_MEAN = 2.0  # sources whose means differ by more than this factor are hard to compare
 
@@ -37,6 +36,7 @@ def compare_queues(
     sources: Mapping[str, Source],
     *,
     loads: Sequence[float] = _LOADS,
+    capacities: Sequence[float] | None = None,
     buffer: float | None = None,
     target_loss: float = 1e-3,
     events: bool = False,
@@ -52,48 +52,75 @@ def compare_queues(
     10 slots of the first source's mean, or K = 50. A run has `count` slots or arrivals: by default
     the whole source, else 2^16 slots or 2^18 arrivals. `packet_bytes` turns bytes into arrivals.
     `seed` fixes the service times, the Poisson traffic, and specs that have no seed.
+    `capacities`, in the traffic's unit a second, take the place of `loads`.
     """
-    _check(sources, loads, buffer, target_loss, count, replications, packet_bytes, seed)
+    _check(sources, loads, capacities, buffer, target_loss)
+    check_runs(count, replications, packet_bytes, seed)
     if events and buffer is not None and (buffer < 1 or buffer % 1):
         raise AnalysisError(f"buffer (--buffer) must be a whole K from 1 up, not {buffer:g}")
     feeds = {name: feed_of(source, packet_bytes, seed) for name, source in sources.items()}
-    done = itertools.count(1)
+    levels, done = (
+        tuple(map(float, loads if capacities is None else capacities)),
+        itertools.count(1),
+    )
 
     def tick() -> None:
         if progress is not None:
-            progress(next(done), (len(feeds) + (not events)) * replications * len(loads))
+            progress(next(done), (len(feeds) + (not events)) * replications * len(levels))
 
-    trial = _Trial(tuple(map(float, loads)), target_loss, count, replications, seed, tick)
+    trial = _Trial(levels, capacities is not None, target_loss, count, replications, seed, tick)
     compare = _compare_events if events else _compare_slotted
     return tuple(compare(trial, feeds, buffer))
 
 
+class _Links(NamedTuple):
+    """How a source is served at each of a trial's levels."""
+
+    loads: tuple[float, ...]
+    capacities: tuple[float, ...] = ()
+
+
 @dataclass(frozen=True)
 class _Trial:
-    loads: tuple[float, ...]
+    levels: tuple[float, ...]
+    fixed: bool  # the levels are capacities, and not loads
     target_loss: float
     count: int | None
     replications: int
     seed: int
     tick: Callable[[], None]
 
+    def links(self, name: str, slot_seconds: float | None, mean: float) -> _Links:
+        if slot_seconds is None:
+            if self.fixed:
+                raise AnalysisError(f"{name}: a capacity needs the time of a sample: give --slot")
+            return _Links(self.levels)
+        others = tuple(mean / slot_seconds / level for level in self.levels)
+        return _Links(others, self.levels) if self.fixed else _Links(self.levels, others)
+
     def slotted(
-        self, name: str, unit: str | None, runs: Iterable[Floats], buffer: float, mean: float
+        self, name: str, feed: Feed, runs: Iterable[Floats], buffer: float, mean: float
     ) -> QueueResult:
-        def run(samples: Floats, load: float, buffers: Floats) -> Run:
-            return run_buffers(samples - samples.mean() / load, buffers)
+        def run(samples: Floats, level: float, buffers: Floats) -> Run:
+            sent = level * (feed.slot_seconds or 1) if self.fixed else samples.mean() / level
+            return run_buffers(samples - sent, buffers)
 
-        return self._result(name, unit, runs, run, np.append(0, mean * _LADDER), buffer, False)
+        links = partial(self.links, name, feed.slot_seconds)
+        ladder = np.append(0, mean * _LADDER)
+        return self._result(name, feed.unit, runs, run, links, ladder, buffer, False)
 
-    def events(self, name: str, runs: Iterable[Floats], buffer: float) -> QueueResult:
+    def events(
+        self, name: str, runs: Iterable[Floats], links: _Links, buffer: float
+    ) -> QueueResult:
         rng = np.random.default_rng([self.seed, 1])
+        loads = dict(zip(self.levels, links.loads, strict=True))
 
-        def run(gaps: Floats, load: float, buffers: Floats) -> Run:
+        def run(gaps: Floats, level: float, buffers: Floats) -> Run:
             # Service has no memory, so the services that fit into a gap are a Poisson count.
-            return run_buffers(1 - rng.poisson(gaps / load).astype(np.float64), buffers - 1)
+            return run_buffers(1 - rng.poisson(gaps / loads[level]).astype(np.float64), buffers - 1)
 
         ladder = np.append(np.arange(1.0, 64.0), np.ceil(_LADDER))
-        return self._result(name, "customers", runs, run, ladder, buffer, True)
+        return self._result(name, "customers", runs, run, lambda _: links, ladder, buffer, True)
 
     def _result(
         self,
@@ -101,23 +128,25 @@ class _Trial:
         unit: str | None,
         inputs: Iterable[Floats],
         run: Callable[[Floats, float, Floats], Run],
+        links: Callable[[float], _Links],
         ladder: Floats,
         buffer: float,
         whole: bool,
     ) -> QueueResult:
         buffers = np.unique(np.append(ladder, buffer))
-        runs: list[list[Run]] = [[] for _ in self.loads]
+        runs: list[list[Run]] = [[] for _ in self.levels]
         volumes, steps = [], 0
         for series in inputs:
             volumes.append(series.sum())  # gaps have a mean of 1, so they sum to their number
             steps += len(series)
-            for load, at_load in zip(self.loads, runs, strict=True):
-                at_load.append(run(series, load, buffers))
+            for level, at_level in zip(self.levels, runs, strict=True):
+                at_level.append(run(series, level, buffers))
                 self.tick()
+        loads, capacities = links(float(sum(volumes)) / steps)
         points = tuple(
             summarise(
                 load,
-                at_load,
+                at_level,
                 np.array(volumes),
                 buffers=buffers,
                 buffer=buffer,
@@ -125,16 +154,22 @@ class _Trial:
                 steps=steps,
                 whole=whole,
             )
-            for load, at_load in zip(self.loads, runs, strict=True)
+            for load, at_level in zip(loads, runs, strict=True)
         )
         warnings = tuple(self._about_length(name, points))
         count = round(steps / len(volumes))
         return QueueResult(
-            name, unit, buffer, self.target_loss, points, len(volumes), count, warnings
+            name, unit, buffer, self.target_loss, points, len(volumes), count, warnings, capacities
         )
 
     def _about_length(self, name: str, points: Sequence[QueuePoint]) -> Iterator[Notice]:
-        if loads := [f"{point.load:g}" for point in points if point.too_short]:
+        if full := [f"{point.load:.3g}" for point in points if point.load >= 1]:
+            yield Notice(
+                "overloaded",
+                f"{name} has a mean above the capacity (load {', '.join(full)}), so its queue "
+                "grows for as long as it runs",
+            )
+        if loads := [f"{point.load:.3g}" for point in points if point.too_short]:
             yield Notice(
                 "too_short",
                 f"{name} is too short to show a loss of {self.target_loss:g} at load "
@@ -154,33 +189,47 @@ def _compare_slotted(
         lead = lead or (feed, mean, len(first))
         if buffer is None:
             buffer = float(f"{_DEFAULT_BUFFER_SLOTS * mean:.2g}")
-        result = trial.slotted(name, feed.unit, itertools.chain([first], runs), buffer, mean)
+        result = trial.slotted(name, feed, itertools.chain([first], runs), buffer, mean)
         warnings = (
             *result.warnings,
-            *_about_trace(name, feed),
+            *_about_source(name, feed, len(first)),
             *_about_likeness(name, feed, mean, *lead[:2]),
         )
         yield dataclasses.replace(result, warnings=warnings)
     assert lead is not None
     assert buffer is not None
     feed, mean, slots = lead
-    # Whatever the unit, a run gets at least 100 arrivals and a slot no more than numpy can draw.
-    size = min(max(feed.packet_size, mean / 1e15), mean * slots / 100)
-    rng = np.random.default_rng([trial.seed, 2])
-    counts = (rng.poisson(mean / size, slots) for _ in range(trial.replications))
-    poisson = (size * run.astype(np.float64) for run in counts)
-    yield trial.slotted("Poisson", feed.unit, poisson, buffer, mean)
+    poisson = poisson_like(feed, mean, slots, trial.replications, trial.seed)
+    yield trial.slotted("Poisson", feed, poisson, buffer, mean)
 
 
 def _compare_events(
     trial: _Trial, feeds: Mapping[str, Feed], buffer: float | None
 ) -> Iterator[QueueResult]:
-    room = float(buffer or _DEFAULT_CUSTOMERS)
+    room, lead = float(buffer or _DEFAULT_CUSTOMERS), None
     for name, feed in feeds.items():
-        result = trial.events(name, _named(name, feed.gaps(trial.count, trial.replications)), room)
-        yield dataclasses.replace(result, warnings=(*result.warnings, *_about_trace(name, feed)))
-    points = tuple(_markov_point(load, room, trial.target_loss) for load in trial.loads)
-    yield QueueResult("Poisson", "customers", room, trial.target_loss, points, runs=0, count=0)
+        links = _event_links(trial, name, feed)
+        lead = lead or links
+        runs = _named(name, feed.gaps(trial.count, trial.replications))
+        result = trial.events(name, runs, links, room)
+        yield dataclasses.replace(result, warnings=(*result.warnings, *_about_source(name, feed)))
+    assert lead is not None
+    target = trial.target_loss
+    points = tuple(_markov_point(load, room, target) for load in lead.loads)
+    yield QueueResult("Poisson", "customers", room, target, points, 0, 0, (), lead.capacities)
+
+
+def _event_links(trial: _Trial, name: str, feed: Feed) -> _Links:
+    """Arrivals keep no clock, so a capacity becomes a load by the mean of the source's slots."""
+    if not trial.fixed:
+        return _Links(trial.levels)
+    means = [run.mean() for run in _named(name, feed.slots(None, trial.replications))]
+    links = trial.links(name, feed.slot_seconds, float(np.mean(means)))
+    for load in links.loads:
+        if not _LEAST_LOAD <= load < 1:
+            problem = f"--events needs a load from {_LEAST_LOAD} to under 1"
+            raise AnalysisError(f"{name}: {problem}, and a --capacity gives {load:.3g}")
+    return links
 
 
 def _markov_point(load: float, room: float, target_loss: float) -> QueuePoint:
@@ -199,10 +248,8 @@ def _named(name: str, runs: Iterator[Floats]) -> Iterator[Floats]:
         raise AnalysisError(f"{name}: {error}") from None
 
 
-def _about_trace(name: str, feed: Feed) -> Iterator[Notice]:
-    """Smoothing takes out the bursts that fill a queue. Packets' own times cannot be smoothed."""
-    if isinstance(feed, TraceFeed) and feed.times is None:
-        yield from (Notice(it.code, f"{name}: {it}") for it in about_smoothing(feed.values))
+def _about_source(name: str, feed: Feed, slots: int | None = None) -> Iterator[Notice]:
+    return (Notice(warning.code, f"{name}: {warning}") for warning in about_feed(feed, slots))
 
 
 def _about_likeness(
@@ -224,34 +271,25 @@ def _about_likeness(
 def _check(
     sources: Mapping[str, Source],
     loads: Sequence[float],
+    capacities: Sequence[float] | None,
     buffer: float | None,
     target_loss: float,
-    count: int | None,
-    replications: int,
-    packet_bytes: float | None,
-    seed: int,
 ) -> None:
-    def whole(number: object, least: int, most: int) -> bool:
-        return isinstance(number, Integral) and least <= int(number) <= most
-
     named = isinstance(sources, Mapping) and not isinstance(sources.get("model"), str)
     rules = {
         'sources must map names to specs or traces: {"mine": spec}': named and len(sources) > 0,
-        f"loads (--load) must be 1 to {_MAX_LOADS} numbers from 0.001 to under 1": (
-            0 < len(loads) <= _MAX_LOADS and all(0.001 <= load < 1 for load in loads)
+        f"loads (--load) must be 1 to {_MAX_LOADS} numbers from {_LEAST_LOAD} to under 1": (
+            0 < len(loads) <= _MAX_LOADS and all(_LEAST_LOAD <= load < 1 for load in loads)
+        ),
+        "give loads (--load) or capacities (--capacity), not both": (
+            capacities is None or tuple(loads) == _LOADS
+        ),
+        f"capacities (--capacity) must be 1 to {_MAX_LOADS} positive rates": (
+            capacities is None
+            or (0 < len(capacities) <= _MAX_LOADS and all(0 < at < math.inf for at in capacities))
         ),
         "buffer (--buffer) must be finite and not negative": 0 <= (buffer or 0) < math.inf,
         "target_loss (--target-loss) must be between 0 and 1": 0 < target_loss < 1,
-        f"count (--count) must be from 16 to {MAX_COUNT:,}": (
-            count is None or whole(count, 16, MAX_COUNT)
-        ),
-        f"replications (--replications) must be from 1 to {_MAX_REPLICATIONS:,}": (
-            whole(replications, 1, _MAX_REPLICATIONS)
-        ),
-        "packet_bytes (--packet-bytes) must be positive": (
-            packet_bytes is None or 0 < packet_bytes < math.inf
-        ),
-        "seed (--seed) must be from 0 to 2^64 − 1": whole(seed, 0, 2**64 - 1),
     }
     for rule, kept in rules.items():
         if not kept:

@@ -1,13 +1,18 @@
 """What feeds a queue: the runs of a spec or of a trace, as slots or as gaps between arrivals."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hurstream._notices import Notice
 from hurstream.analysis.errors import AnalysisError
+from hurstream.estimators.artefacts import about_counter, about_smoothing
+from hurstream.estimators.capacity import is_traffic
 from hurstream.estimators.checks import MAX_MAGNITUDE, as_series
 from hurstream.estimators.result import Floats
 from hurstream.models import Spec, open_stream, parse_spec
@@ -21,7 +26,7 @@ _DEFAULT_SLOTS = 2**16
 _DEFAULT_ARRIVALS = 2**18
 _DEFAULT_PACKET_BYTES = 1500.0
 _MOST_SLOTS_A_READ = 2**16
-_NEGLIGIBLE = 0.05  # the share of the volume that negative samples may make up
+_MAX_REPLICATIONS = 1000
 
 
 @runtime_checkable
@@ -49,7 +54,7 @@ def as_traffic(values: ArrayLike) -> Floats:
     if not np.all(np.abs(series) <= MAX_MAGNITUDE):
         raise AnalysisError(f"samples must be finite and within ±{MAX_MAGNITUDE:g}")
     traffic = np.maximum(series, 0.0)
-    if series.sum() < (1 - _NEGLIGIBLE) * traffic.sum() or series.sum() < 0:
+    if not is_traffic(series):
         raise AnalysisError(
             "many samples are negative, so they are no amounts of traffic; a spec needs a mean "
             "(--rate)"
@@ -105,6 +110,21 @@ class SpecFeed:
             yield _gaps(self._arrivals(self._run(run, **keys), count), count)
 
     @property
+    def schedule_slots(self) -> int:
+        """The slots that it takes to see all of the envelope, and each change of mean."""
+        envelope, changes = self.spec.envelope, self.spec.mean_changes
+        shaped = math.ceil(envelope.seconds[-1] / self.slot_seconds) if envelope else 0
+        slots = max(shaped, changes[-1].offset + 1 if changes else 0)
+        return min(slots, self.spec.length or slots)
+
+    @property
+    def scheduled_length(self) -> int:
+        """A run that holds the schedule, and as long again of a level that it ends on."""
+        repeats = self.spec.envelope is not None and self.spec.envelope.repeat
+        usual, slots = self._own_length or _DEFAULT_SLOTS, self.schedule_slots * (2 - repeats)
+        return self.spec.length or max(usual, min(slots, MAX_COUNT))
+
+    @property
     def _own_length(self) -> int | None:
         """A twin runs for as long as its trace did, so that the two can be compared."""
         if self.spec.length is None and isinstance(self.spec, FittedModel):
@@ -153,6 +173,44 @@ def feed_of(source: Source, packet_bytes: float | None, seed: int) -> Feed:
     return TraceFeed(
         source.values, source.unit, source.slot_seconds, size, source.packet_times, seed
     )
+
+
+def check_runs(count: int | None, replications: int, packet_bytes: float | None, seed: int) -> None:
+    def whole(number: object, least: int, most: int) -> bool:
+        return isinstance(number, Integral) and least <= int(number) <= most
+
+    if count is not None and not whole(count, 16, MAX_COUNT):
+        raise AnalysisError(f"count (--count) must be from 16 to {MAX_COUNT:,}")
+    if not whole(replications, 1, _MAX_REPLICATIONS):
+        raise AnalysisError(
+            f"replications (--replications) must be from 1 to {_MAX_REPLICATIONS:,}"
+        )
+    if packet_bytes is not None and not 0 < packet_bytes < math.inf:
+        raise AnalysisError("packet_bytes (--packet-bytes) must be positive")
+    if not whole(seed, 0, 2**64 - 1):
+        raise AnalysisError("seed (--seed) must be from 0 to 2^64 − 1")
+
+
+def poisson_like(feed: Feed, mean: float, slots: int, runs: int, seed: int) -> Iterator[Floats]:
+    """Runs of Poisson traffic with a feed's packet size."""
+    # Whatever the unit, a run gets at least 100 arrivals and a slot no more than numpy can draw.
+    size = min(max(feed.packet_size, mean / 1e15), mean * slots / 100)
+    rng = np.random.default_rng([seed, 2])
+    for _ in range(runs):
+        yield size * rng.poisson(mean / size, slots).astype(np.float64)
+
+
+def about_feed(feed: Feed, slots: int | None) -> Iterator[Notice]:
+    """Why runs of so many slots may not show what fills a queue."""
+    if isinstance(feed, TraceFeed):
+        if feed.times is None:  # packets' own times cannot be smoothed
+            yield from list(about_counter(feed.values)) or about_smoothing(feed.values)
+    elif slots is not None and slots < feed.schedule_slots:
+        yield Notice(
+            "schedule_cut",
+            f"a run of {slots:,} slots ends before the spec's envelope or changes of mean do, "
+            f"after {feed.schedule_slots:,}: raise --count, or use a longer --slot",
+        )
 
 
 def _packet_size(unit: str | None, packet_bytes: float | None) -> float:

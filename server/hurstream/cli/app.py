@@ -18,6 +18,7 @@ COMMANDS = (
     "generate",
     "estimate",
     "fit",
+    "size",
     "queue",
     "watch",
     "push",

@@ -1,4 +1,4 @@
-"""What `estimate`, `fit` and `queue` share: their flags, and writing numbers, JSON and plots."""
+"""What the commands that analyse share: their flags, and writing numbers, JSON and plots."""
 
 import dataclasses
 import json
@@ -6,12 +6,14 @@ import math
 import re
 import warnings
 from collections.abc import Sequence
+from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hurstream._notices import codes
+from hurstream.cli.quantities import format_rate
 from hurstream.cli.terminal import note, printable
 
 if TYPE_CHECKING:
@@ -56,6 +58,14 @@ def parse_numbers(text: str, flag: str) -> list[float]:
         raise ValueError(f"{flag} needs numbers with commas between, not {text!r}") from None
 
 
+def parse_share(text: str, flag: str) -> float:
+    number = text.strip().removesuffix("%")
+    try:
+        return float(number if number == text.strip() else Decimal(number) / 100)
+    except (ValueError, ArithmeticError):
+        raise ValueError(f"{flag} needs a share such as 1% or 0.001, not {text!r}") from None
+
+
 def short_name(path: str) -> str:
     return "standard input" if path == "-" else printable(Path(path).name)
 
@@ -67,10 +77,33 @@ def amount(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.{max(0, 2 - math.floor(math.log10(abs(value))))}f}"
 
 
+def size(value: float, unit: str | None) -> str:
+    """An amount of traffic: 47.2 GB, 1,200 requests, or 3.1M of no known unit."""
+    prefix, scaled = _prefixed(round(value), 1e3) if unit == "bytes" else _prefixed(value, 1e6)
+    return f"{scaled} {prefix}B" if unit == "bytes" else f"{scaled}{prefix} {unit or ''}".strip()
+
+
+def rate(value: float, unit: str | None, *, timed: bool = True) -> str:
+    """An amount a second, or unless `timed` an amount a slot."""
+    if not timed:
+        return f"{size(value, unit)} a slot"
+    return format_rate(value, unit) if unit == "bytes" else f"{size(value, unit)}/s"
+
+
+def times(ratio: float) -> str:
+    return f"{ratio:.2f}" if ratio < 2 else f"{ratio:.1f}" if ratio < 100 else _short(ratio)
+
+
+def _prefixed(value: float, least: float) -> tuple[str, str]:
+    value = float(f"{value:.3g}")
+    power = min(int(math.log10(abs(value)) / 3), 5) if abs(value) >= least else 0
+    return " kMGTP"[power].strip(), _short(value / 1000**power)
+
+
 def span(seconds: float) -> str:
     """A time to three digits. A day reads better, and more exactly, in hours."""
     size, name = next((unit for unit in _TIME_UNITS if seconds >= unit[2]), _TIME_UNITS[-1])[:2]
-    return f"{_short(seconds / size)} {name}" if seconds else "0 s"
+    return f"{_short(seconds / size)} {name}" if seconds >= 1e-9 else "0 s"
 
 
 def _short(value: float) -> str:

@@ -39,6 +39,12 @@ class Settings:
     max_diagrams: int | None = _setting(
         None, "Series with per-octave metrics, the first by name; all by default.", "N", min=0
     )
+    capacity_delay_seconds: float = _setting(
+        0.0, "A pushed series' capacity allows a backlog this long.", "SECONDS", min=0, max=10**9
+    )
+    capacity_late_percent: float = _setting(
+        1.0, "The share of its traffic that may meet a longer one.", "PERCENT", min=0, max=99
+    )
 
     tls_cert: Path | None = _setting(None, "The server's certificate chain.", "PEM")
     tls_key: Path | None = _setting(None, "The server's private key.", "PEM")

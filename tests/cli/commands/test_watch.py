@@ -21,6 +21,11 @@ def test_notes_give_the_rate_the_cycle_the_floor_and_the_doubts(cli, server, cli
     rate = f"{counts.mean() * 8 / 15:.3g} Mbit/s in slots of 15 s"
     kept_out = r"a cycle of 2(4|3\.[6-9]|4\.[1-4]) h; a noise floor with \d+% of the variance"
     assert re.search(f"^{name}-a: {rate}; {kept_out}$", text, re.MULTILINE)
+    needs = client.get_estimate(names[0]).capacity
+    assert text.split()[:4] == ["series", "needs", "×", "mean"]
+    assert re.search(f"^{name}-a +{needs * 8 / 1e6:.3g} Mbit/s ", text, re.MULTILINE)
+    assert f"{name}-a: peaks of {counts.max() * 8 / 15:.3g} Mbit/s over 15 s, " in text
+    assert f"{name}-a: warning: a cycle" not in text
     assert f"{name}-b: no range scales" in text
     assert f"{name}-c: not stationary" in text
     assert f"{name}-c: warning: {client.get_estimate(names[2]).warnings[0]}\n" in text

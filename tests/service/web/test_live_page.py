@@ -146,7 +146,9 @@ def test_a_stream_that_misses_its_target_says_so(page, client, name, url):
 
 def test_a_series_of_which_no_range_scales_says_so(page, client, name, url):
     client.push(name, bumpy())
-    warnings = client.get_estimate(name).warnings
+    estimate = client.get_estimate(name)
+    coded = zip(estimate.warning_codes, estimate.warnings, strict=True)
+    warnings = [words for code, words in coded if code != "cycle"]
     page.open(url, cards=1)
     assert page.texts("main .verdict") == ["no range scales"]
     assert warnings
@@ -177,8 +179,8 @@ def test_odd_series_draw_without_a_broken_number(page, client, name, url):
 def test_the_filter_reaches_series_beyond_the_first_few(page, server, client, name, url):
     for number in range(30):
         client.push(f"{name}-{number:02}", [1.0])
-    shown = len(json.loads(server.get(f"/live.json?name={name}"))["series"])
-    page.open(url, cards=shown)
+    shown = len(json.loads(server.get(f"/live.json?name={name}&view=cards"))["series"])
+    page.open(f"{url}&view=cards", cards=shown)
     assert page.texts("#range") == [f"1 to {shown} of 30 series"]
     for button, first in (("next", shown), ("next", 2 * shown), ("previous", shown)):
         page.click(f"#{button}")
@@ -192,7 +194,7 @@ def test_the_filter_reaches_series_beyond_the_first_few(page, server, client, na
 def test_a_count_leads_to_the_one_series_among_many_that_is_not_stationary(page, client, name, url):
     for number in range(20):
         client.push(f"{name}-{number:02}", NOISE.cumsum() if number == 17 else NOISE)
-    page.open(url, cards=12)
+    page.open(url, cards=0)
     counts = ["not stationary: 1", "no target: 19"]
     wait_for(lambda: page.texts("#verdicts button:not([hidden])") == counts)
     page.click("#verdicts [data-state='not stationary']")
@@ -200,7 +202,7 @@ def test_a_count_leads_to_the_one_series_among_many_that_is_not_stationary(page,
     assert page.texts("main .verdict") == ["not stationary"]
     page.open(page.browser.current_url, cards=1)
     page.click("#verdicts [aria-pressed=true]")
-    wait_for(lambda: len(page.texts("article")) == 12)
+    wait_for(lambda: len(page.texts("#rows tr")) == 20)
     assert page.errors() == []
 
 
@@ -219,6 +221,8 @@ def test_a_pushed_series_shows_its_cycle_floor_rate_and_times(page, client, name
     page.open(url, cards=1)
 
     assert float(page.texts(".cycle")[0].removesuffix(" h")) == pytest.approx(24, rel=0.02)
+    assert "cycle" in estimate.warning_codes
+    assert "cycle" not in page.texts(".warnings")[0]
     assert page.texts(".floor") == [f"{100 * estimate.floor_share:.2g}% of the variance"]
     assert page.texts(".mean") == [f"{estimate.mean / 15:.3g} <b>hits/s"]
     assert page.texts(".scale") == ["means over 15 s", "means over 4 min", "means over 1.07 h"]
@@ -229,6 +233,42 @@ def test_a_pushed_series_shows_its_cycle_floor_rate_and_times(page, client, name
     (places,) = page.each(f"{finest} .amount", "[...it.points].map(({x}) => x)")
     assert places[-1 - 34 * 4] == pytest.approx(ticks["14:00"], abs=0.11)
     assert all(text.startswith("Jan ") for text in page.texts("figure:nth-of-type(5) .x-tick"))
+    assert page.errors() == []
+
+
+def test_a_pushed_series_leads_with_its_capacity_and_peaks(page, client, name, url):
+    client.push(name, np.tile([515_000] * 10 + [0] * 13, 100), slot_seconds=0.01, unit="bytes")
+    page.open(url, cards=1)
+    assert page.texts(".capacity") == ["Needs 412 Mbit/s"]
+    assert page.texts(".purpose") == ["2.3 times its mean, so that at most 1% waits"]
+    assert page.texts(".peaks dt") == [f"Peak over {span}" for span in ("10 ms", "100 ms", "1 s")]
+    assert page.texts(".peaks dd") == ["412 Mbit/s", "412 Mbit/s", "198 Mbit/s"]
+    capacity, hurst = page.each(".capacity, .hurst", "it.getBoundingClientRect().top")
+    assert capacity < hurst
+
+
+def test_a_useless_h_is_not_the_headline(page, client, name, url):
+    client.push(name, np.exp(2 * NOISE[:200]))
+    page.open(url, cards=1)
+    assert page.texts(".headline span") == ["H –", "no usable H"]
+
+
+def test_many_series_open_as_a_table_that_sorts_and_leads_to_a_card(page, client, name, url):
+    names = [f"{name}<i>&{number}" for number in range(1, 14)]
+    odd = {1: 10 + NOISE.cumsum() / 1000, 5: 900 + NOISE, 7: np.exp(NOISE)}
+    for number, each in enumerate(names):
+        client.push(each, odd.get(number, 10 + NOISE), slot_seconds=1)
+    page.open(url, cards=0)
+    wait_for(lambda: page.texts("#rows .link") == sorted(names))
+    for order, first in (("hurst", 1), ("mean", 5), ("ratio", 7), ("capacity", 5), ("", 0)):
+        page.click(f"th[data-sort='{order}'] button")
+        wait_for(lambda: page.texts("#rows .link")[0] == names[first])  # noqa: B023
+    page.click("#rows .link")
+    wait_for(lambda: page.texts(".name") == names[:1])  # though four more names begin so
+    page.browser.back()
+    wait_for(lambda: page.shows("#view"))
+    page.click("#view")
+    wait_for(lambda: len(page.texts("article")) == 12)
     assert page.errors() == []
 
 

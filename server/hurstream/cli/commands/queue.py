@@ -1,26 +1,24 @@
 """`hurstream queue`: what this traffic does to a buffer."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
-from pathlib import Path
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hurstream.cli import reports
 from hurstream.cli.options import option_group
-from hurstream.cli.quantities import parse_count
-from hurstream.cli.specs import SpecOptions, read_spec_file
+from hurstream.cli.quantities import is_bare, parse_count, parse_rate
+from hurstream.cli.sources import RunOptions, open_sources
 from hurstream.cli.terminal import print_table, printable, progress, warn
-from hurstream.cli.trace_options import TraceOptions, load_trace
+from hurstream.cli.trace_options import TraceOptions
 
 if TYPE_CHECKING:
-    from hurstream.analysis import Interval, QueuePoint, QueueResult
+    from hurstream.analysis import Interval, QueueResult
     from hurstream.analysis.sources import Source
 
-_LARGEST_SPEC = 2**22  # bytes; a larger JSON file is an export
 
-
+@option_group("runs", RunOptions)
 @option_group("reading", TraceOptions)
 def command(
     sources: Annotated[
@@ -31,11 +29,14 @@ def command(
     load: Annotated[
         str, typer.Option(metavar="L,L,...", help="Mean traffic over capacity.")
     ] = "0.5,0.6,0.7,0.8,0.9,0.95",
+    capacity: Annotated[
+        str | None, typer.Option(metavar="RATE,...", help="Instead of loads: 100Mbit,1Gbit.")
+    ] = None,
     buffer: Annotated[
         str | None,
         typer.Option(
             metavar="N",
-            help="Where loss is measured, in the traffic's unit: 64k. By default 10 slots of "
+            help="Where loss is measured, in the traffic's unit: 64kB. By default 10 slots of "
             "traffic, or K = 50 with --events.",
         ),
     ] = None,
@@ -45,60 +46,39 @@ def command(
     events: Annotated[
         bool, typer.Option("--events", help="G/M/1/K on arrivals, not G/D/C/B on slots.")
     ] = False,
-    count: Annotated[
-        str | None, typer.Option(metavar="N", help="Slots in a run; arrivals with --events.")
-    ] = None,
-    replications: Annotated[int, typer.Option(metavar="N", help="Runs of each spec.")] = 10,
-    packet_bytes: Annotated[
-        float | None,
-        typer.Option(metavar="N", help="Bytes in an arrival; the source's own, else 1500."),
-    ] = None,
-    hurst: Annotated[float | None, typer.Option(metavar="H", help="For specs and models.")] = None,
-    rate: Annotated[
-        str | None, typer.Option("--rate", metavar="RATE", help="For specs and models: 100Mbit.")
-    ] = None,
-    settings: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Any other key of specs and models."),
-    ] = None,
-    seed: Annotated[
-        int | None, typer.Option(metavar="S", help="The first run's seed; the spec's, else 0.")
-    ] = None,
     plot: reports.PlotOption = None,
     as_json: reports.JsonOption = False,
+    runs: RunOptions,
     reading: TraceOptions,
 ) -> None:
     """Compare mean queue, loss and the buffer needed, with Poisson traffic beside them."""
     from hurstream.analysis import compare_queues, plot_queues
 
     loads = reports.parse_numbers(load, "--load")
-    room = None if buffer is None else parse_count(buffer, "--buffer")
-    length = None if count is None else parse_count(count)
+    room = None if buffer is None else parse_count(buffer.removesuffix("B"), "--buffer")
+    length = runs.length()
     reports.check_plot_path(plot)
-    flags = SpecOptions(hurst=hurst, seed=seed, rate=rate, settings=settings)
     names = [reports.short_name(source) for source in sources]
     names = names if len(set(names)) == len(names) else list(map(printable, sources))
-    opened: dict[str, Source] = {}
-    for name, source in zip(names, sources, strict=True):
-        opened[name] = _open(source, flags, reading, opened.get(names[0]))
-    specs = [source for source in opened.values() if isinstance(source, dict)]
-    if not specs and (hurst, rate, settings or None) != (None, None, None):
-        raise ValueError("--hurst, --rate and --set change specs and models, not traces")
+    opened = dict(zip(names, open_sources(sources, runs, reading), strict=True))
     with progress("queueing") as report:
         results = compare_queues(
             opened,
             loads=loads,
+            capacities=None if capacity is None else _capacities(capacity, opened),
             buffer=room,
             target_loss=target_loss,
             events=events,
             count=length,
-            replications=replications,
-            packet_bytes=packet_bytes,
-            seed=seed or 0,
+            replications=runs.replications,
+            packet_bytes=runs.packet_bytes,
+            seed=runs.seed or 0,
             progress=report,
         )
     if as_json:
-        reports.print_json({"results": list(map(reports.as_document, results))})
+        read = {name: getattr(source, "warnings", ()) for name, source in opened.items()}
+        documents = [reports.as_document(result, read.pop(result.name, ())) for result in results]
+        reports.print_json({"results": documents})
     else:
         _print_results(results, events)
     warn(warning for result in results for warning in result.warnings)
@@ -106,54 +86,22 @@ def command(
         reports.save_plot(plot_queues(results), plot)
 
 
-def _open(
-    source: str, flags: SpecOptions, reading: TraceOptions, first: "Source | None"
-) -> "Source":
-    from hurstream.models import list_models
-    from hurstream.traces import Trace
+def _capacities(text: str, sources: dict[str, "Source"]) -> list[float]:
+    """A bare number is in the traffic's own unit a second."""
+    from hurstream.analysis.sources import feed_of
 
-    models = {model.name: model.kind for model in list_models()}
-    if source in models and not Path(source).is_file():
-        # A model by name has no scale of its own that is traffic, nor a length.
-        defaults = ["length=65536"] if models[source] == "fixed-length" else []
-        rate, scaled = flags.rate, flags.rate is not None or _sets_scale(flags)
-        if not scaled and isinstance(first, Trace):
-            like = {
-                "mean": first.values.mean(),
-                "unit": first.unit,
-                "slot_seconds": first.slot_seconds,
-            }
-            defaults += [f"{key}={value}" for key, value in like.items() if value is not None]
-        elif not scaled:
-            rate = "10Mbit"
-        settings = [*defaults, *(flags.settings or ())]
-        return dataclasses.replace(
-            flags, model=source, slot=reading.slot, settings=settings, rate=rate
-        ).keys()
-    if source != "-" and not Path(source).exists():
-        raise ValueError(
-            f"{source}: no such file, nor among the names of models (hurstream models)"
-        )
-    if _is_spec_file(Path(source)):
-        return dataclasses.replace(flags, spec=source).keys()
-    return load_trace(source, reading, keep_packets=True)
-
-
-def _sets_scale(flags: SpecOptions) -> bool:
-    keys = (setting.partition("=")[0].strip() for setting in flags.settings or ())
-    return not {"mean", "unit", "quantiles"}.isdisjoint(keys)
-
-
-def _is_spec_file(path: Path) -> bool:
-    """Exports are JSON too, but name no model."""
-    if path.suffix.lower() == ".toml":
-        return True
-    if not path.is_file() or path.stat().st_size > _LARGEST_SPEC:
-        return False
-    try:
-        return not {"model", "hurst"}.isdisjoint(read_spec_file(str(path)))
-    except ValueError:
-        return False
+    units = {name: feed_of(source, None, 0).unit for name, source in sources.items()}
+    capacities = []
+    for part in text.split(","):
+        rate = None if is_bare(part) else parse_rate(part, "--capacity")
+        for name, unit in units.items():
+            if rate is None and unit == "bytes":
+                raise ValueError(f"--capacity needs a unit, such as 100Mbit or 2MB/s, not {part!r}")
+            if rate is not None and unit != rate.unit:
+                counts = f"counts {unit}" if unit else "has no unit (--unit)"
+                raise ValueError(f"--capacity {part} is a rate of {rate.unit}, but {name} {counts}")
+        capacities.append(float(part) if rate is None else rate.per_second)
+    return capacities
 
 
 def _print_results(results: Sequence["QueueResult"], events: bool) -> None:
@@ -161,17 +109,39 @@ def _print_results(results: Sequence["QueueResult"], events: bool) -> None:
     kind = "G/M/1/K" if events else "Slotted G/D/C/B"
     exact = ", and Poisson is exact" if events else ""
     print(f"{kind}{f', in {first.unit}' if first.unit else ''}; ± is the 95% interval{exact}\n")
-    headers = ("source", ">load", ">mean queue", f">loss at {first.buffer:,.10g}")
-    rows = [(result.name, *_cells(point, events)) for result in results for point in result.points]
-    print_table((*headers, f">buffer for {first.target_loss:g}", ""), rows)
+    room = reports.size(first.buffer, "bytes") if first.unit == "bytes" else f"{first.buffer:,.10g}"
+    headers: tuple[str, ...] = (
+        "source",
+        ">load",
+        ">capacity",
+        ">mean queue",
+        ">its delay",
+        f">loss at {room}",
+    )
+    headers += (f">buffer for {first.target_loss:g}", ">its delay", "")
+    rows = [_row(result, at, events) for result in results for at in range(len(result.points))]
+    shown = [at for at in range(len(headers)) if any(row[at] for row in rows)]
+    print_table([headers[at] for at in shown], ([row[at] for at in shown] for row in rows))
 
 
-def _cells(point: "QueuePoint", whole: bool) -> tuple[str, ...]:
+def _row(result: "QueueResult", at: int, events: bool) -> tuple[str, ...]:
+    size = partial(reports.size, unit="bytes" if result.unit == "bytes" else None)
+    point = result.points[at]
+    # Customers are not in a capacity's unit.
+    capacity = result.capacities[at] if result.capacities and not events else None
+
+    def delay(queue: "Interval") -> str:
+        return reports.span(queue.value / capacity) if capacity else ""
+
     return (
-        f"{point.load:g}",
-        _spread(point.mean_queue, reports.amount),
+        result.name,
+        f"{point.load:.3g}" if float(f"{point.load:.3g}") != 1 else f"{point.load:g}",
+        reports.rate(capacity, result.unit) if capacity else "",
+        _spread(point.mean_queue, reports.amount if events else size),
+        delay(point.mean_queue),
         _spread(point.loss, "{:.1e}".format) if point.loss.value else "none",
-        _spread(point.buffer_needed, "{:,.0f}".format if whole else reports.amount),
+        _spread(point.buffer_needed, "{:,.0f}".format if events else size),
+        delay(point.buffer_needed),
         "too short" if point.too_short else "",
     )
 

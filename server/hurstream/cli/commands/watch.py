@@ -1,4 +1,4 @@
-"""`hurstream watch`: a live table of target and estimated H."""
+"""`hurstream watch`: a live table of the capacity that series need, and of their H."""
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hurstream.cli.options import Connection, option_group
-from hurstream.cli.quantities import format_rate, parse_seconds
-from hurstream.cli.reports import span
+from hurstream.cli.quantities import parse_seconds
+from hurstream.cli.reports import rate, span, times
 from hurstream.cli.terminal import console, print_table, printable, table
 from hurstream.service.monitor.verdicts import doubt_about
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from hurstream.client import SeriesEstimate
 
 _HEADERS = ("series", "model", ">target", ">H", ">95% interval", ">Q", ">samples", ">mean")
+_NEEDS = (">needs", ">× mean")  # after the name, if any series has them
 _FRAME_LINES = 4  # the header, its rule, the count of the rest, and the cursor
 
 
@@ -31,12 +32,41 @@ def _row(series: "SeriesEstimate") -> list[str]:
         series.name,
         series.model or "pushed",
         _number(series.target_hurst, ".2f"),
-        _number(series.hurst, ".3f"),
+        _number(None if "no_usable_hurst" in series.warning_codes else series.hurst, ".3f"),
         "-" if series.hurst is None else f"{series.low:.3f}-{series.high:.3f}",
         _number(series.quality, ".2f"),
         f"{series.samples:,}",
         _number(series.mean if series.samples else None, ",.0f" if series.mean >= 1000 else ".3g"),
     ]
+
+
+def _rate(series: "SeriesEstimate", value: float) -> str:
+    return rate(value, series.unit, timed=series.slot_seconds is not None)
+
+
+def _ratio(series: "SeriesEstimate") -> float | None:
+    if series.capacity is None or series.mean <= 0:
+        return None
+    return series.capacity * (series.slot_seconds or 1) / series.mean
+
+
+def _table(all_series: Sequence["SeriesEstimate"]) -> tuple[Sequence[str], list[list[str]]]:
+    rows = list(map(_row, all_series))
+    if all(series.capacity is None for series in all_series):
+        return _HEADERS, rows
+    for row, series in zip(rows, all_series, strict=True):
+        capacity, ratio = series.capacity, _ratio(series)
+        needs = "-" if capacity is None else _rate(series, capacity)
+        row[1:1] = needs, "-" if ratio is None else times(ratio)
+    if any(series.model for series in all_series):
+        return (_HEADERS[0], *_NEEDS, *_HEADERS[1:]), rows
+    return (_HEADERS[0], *_NEEDS, *_HEADERS[3:]), [row[:3] + row[5:] for row in rows]  # no targets
+
+
+def _slots(series: "SeriesEstimate", slots: float) -> str:
+    if series.slot_seconds:
+        return span(slots * series.slot_seconds)
+    return "1 slot" if slots == 1 else f"{_rounded(slots)} slots"
 
 
 def _rounded(value: float) -> str:
@@ -48,10 +78,10 @@ def _remarks(series: "SeriesEstimate") -> Iterator[str]:
     if doubt := doubt_about(series.quality, series.warning_codes):
         yield doubt
     if slot and not series.model:
-        rate = f"{format_rate(series.mean / slot, series.unit)} in " if series.unit else ""
-        yield f"{rate}slots of {span(slot)}"
+        mean = f"{_rate(series, series.mean / slot)} in " if series.unit else ""
+        yield f"{mean}slots of {span(slot)}"
     if cycle := series.cycle_slots:
-        yield f"a cycle of {span(cycle * slot) if slot else f'{_rounded(cycle)} slots'}"
+        yield f"a cycle of {_slots(series, cycle)}"
     if series.floor_share is not None:
         yield f"a noise floor with {series.floor_share:.0%} of the variance"
 
@@ -59,16 +89,24 @@ def _remarks(series: "SeriesEstimate") -> Iterator[str]:
 def _notes(all_series: Sequence["SeriesEstimate"], warnings: bool) -> Iterator[str]:
     """What the table has no room for, a line for each series that needs one."""
     for series in all_series:
+        if series.peaks:
+            slot = series.slot_seconds or 1
+            peaks = (
+                f"{_rate(series, it)} over {_slots(series, at / slot)}" for at, it in series.peaks
+            )
+            yield printable(f"{series.name}: peaks of {', '.join(peaks)}")
         if remarks := "; ".join(_remarks(series)):
             yield printable(f"{series.name}: {remarks}")
-        for warning in series.warnings if warnings else ():
-            yield printable(f"{series.name}: warning: {warning}")
+        for code, warning in zip(series.warning_codes, series.warnings, strict=False):
+            if warnings and code != "cycle":  # that is among the remarks
+                yield printable(f"{series.name}: warning: {warning}")
 
 
-def _concern(series: "SeriesEstimate") -> tuple[bool, float]:
+def _concern(series: "SeriesEstimate") -> tuple[bool, float, float]:
     target, hurst = series.target_hurst, series.hurst
     doubted = bool(doubt_about(series.quality, series.warning_codes))
-    return doubted, 0 if target is None or hurst is None else abs(hurst - target)
+    miss = 0 if target is None or hurst is None else abs(hurst - target)
+    return doubted, miss, _ratio(series) or 0
 
 
 def _screenful(
@@ -88,8 +126,8 @@ def _screenful(
             shown.append(series)
             notes += more
         if hidden := len(all_series) - len(shown):
-            notes.append(f"{hidden:,} more are nearer their targets; name them, or use --once")
-    return Group(table(_HEADERS, map(_row, shown)), *map(Text, notes))
+            notes.append(f"{hidden:,} more are of less concern; name them, or use --once")
+    return Group(table(*_table(shown)), *map(Text, notes))
 
 
 @contextmanager
@@ -100,7 +138,7 @@ def estimate_table(
     from rich.live import Live
 
     def repeat(all_series: Sequence["SeriesEstimate"]) -> None:
-        print_table(_HEADERS, map(_row, all_series))
+        print_table(*_table(all_series))
         print(*_notes(all_series, warnings), "", sep="\n", flush=True)
 
     screen = console()
@@ -118,7 +156,7 @@ def command(
     interval: Annotated[str, typer.Option(metavar="TIME", help="Time between updates.")] = "1s",
     once: Annotated[bool, typer.Option("--once", help="Print one table and stop.")] = False,
 ) -> None:
-    """Watch the target and estimated H of a server's series. Named ones show their warnings."""
+    """Watch the capacity needed and the H of a server's series. Named ones show their warnings."""
     seconds = parse_seconds(interval, "--interval")
     screen = estimate_table(redraw=not once, warnings=bool(names))
     with connection.client() as client, screen as show, suppress(KeyboardInterrupt):

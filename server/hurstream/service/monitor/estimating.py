@@ -51,7 +51,7 @@ class Estimating:
         Of more than a few stale series, only those without an estimate yet get a short while.
         """
         stale, seconds = [series for series in chosen if series.stale], _PATIENT_SECONDS
-        if len(stale) > FEW:
+        if len(stale) > FEW or sum(series.effort for series in stale) > FEW:
             stale, seconds = [series for series in stale if series.new], _HASTY_SECONDS
         deadline = time.monotonic() + seconds
         for batch in _batches(stale):

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from hurstream.estimators import Estimate
+from hurstream.service.monitor.needs import Needs
 from hurstream.service.monitor.verdicts import doubt_about
 
 
@@ -53,15 +54,21 @@ PER_OCTAVE = {
     Family("logscale_fit", "The fit to the logscale diagram."): "fitted",
 }
 _DOUBT = Family("hurst_doubt", "1, with the reason, while one H does not describe the series.")
-ESTIMATED = (*_OF_THE_WINDOW, *_FIGURES, _DOUBT, *PER_OCTAVE)
+_CAPACITY = Family("capacity_needed", "The rate a second that a pushed series' window needs.")
+_PEAK = Family("peak_rate", "Its highest mean rate a second over any span of so many seconds.")
+ESTIMATED = (_CAPACITY, _PEAK, *_OF_THE_WINDOW, *_FIGURES, _DOUBT, *PER_OCTAVE)
 
 
 def estimate_lines(
-    name: str, figures: tuple[float | None, ...], estimate: Estimate | None
+    name: str, figures: tuple[float | None, ...], estimate: Estimate | None, needs: Needs
 ) -> tuple[bytes, ...]:
     """One series' lines for each of ESTIMATED. `figures` are the mean, variance and tolerance."""
     series = label("series", name)
     texts = dict.fromkeys(ESTIMATED, "")
+    texts[_CAPACITY] = _CAPACITY.line(series, needs.capacity)
+    texts[_PEAK] = "".join(
+        _PEAK.line(f'{series},span_seconds="{peak.seconds:.6g}"', peak.rate) for peak in needs.peaks
+    )
     for family, value in zip(_OF_THE_WINDOW, figures, strict=False):
         texts[family] = family.line(series, value)
     if estimate is not None:

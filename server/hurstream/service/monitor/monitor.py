@@ -14,6 +14,7 @@ from hurstream.service.errors import NotFound, Refusal
 from hurstream.service.monitor.absorbing import Absorber
 from hurstream.service.monitor.estimating import Estimating
 from hurstream.service.monitor.helper import HelperFailed
+from hurstream.service.monitor.needs import goal_of
 from hurstream.service.monitor.series import Series
 from hurstream.service.settings import Settings
 from hurstream.v1 import monitor_pb2 as pb
@@ -40,7 +41,7 @@ class Monitor:
             self.series_bytes = series_bytes(self.window)
         except EstimateError as error:
             raise ValueError(f"--window: {error}") from None
-        self.most_diagrams = settings.max_diagrams
+        self.most_diagrams, self.goal = settings.max_diagrams, goal_of(settings)
         self._series: dict[str, Series] = {}
         self._in_order: list[Series] = []
         self.estimating, self._absorber = Estimating(), Absorber()
@@ -70,7 +71,7 @@ class Monitor:
 
     def add_pushed(self, name: str) -> Series:
         """A new series, in place of any of that name."""
-        return self._add(Series(name, self.window, None, self._absorber.enqueue))
+        return self._add(Series(name, self.window, None, self._absorber.enqueue, self.goal))
 
     def remove(self, name: str) -> None:
         if self._series.pop(name, None) is not None:

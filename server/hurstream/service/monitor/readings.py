@@ -9,6 +9,7 @@ from hurstream._notices import Notice
 from hurstream.estimators import Estimate
 from hurstream.estimators.wavelet import Sketch
 from hurstream.service.monitor.exposition import estimate_lines
+from hurstream.service.monitor.needs import Needs, Recent, needs_of
 from hurstream.service.monitor.targets import HurstTarget
 from hurstream.service.monitor.verdicts import NO_ESTIMATE, UNJUDGED, judge
 from hurstream.v1 import monitor_pb2 as pb
@@ -30,6 +31,7 @@ class Snapshot(NamedTuple):
     level: Sketch | None  # of the samples at a constant mean; None before the first
     sent: Sketch | None  # of the samples as they were sent
     faint_share: float
+    recent: Recent | None
 
 
 class Readout(NamedTuple):
@@ -38,9 +40,11 @@ class Readout(NamedTuple):
     samples: int
     mean: float
     hurst: tuple[float, float, float] | None  # with the ends of its interval
+    usable: bool  # whether that H says anything
     verdict: str
+    needs: Needs
     pickled: bytes  # the Estimate, or None
-    message: bytes  # a pb.Series with the mean, the variance and the estimate
+    message: bytes  # a pb.Series with the mean, the variance, the needs and the estimate
     lines: tuple[bytes, ...]  # for each of exposition.ESTIMATED
 
 
@@ -57,14 +61,21 @@ def _read(snapshot: Snapshot) -> Readout:
         estimate = dataclasses.replace(estimate, warnings=(_FAINT, *estimate.warnings))
     fit = _message(estimate) if estimate else None
     figures = (mean, variance, tolerance if target and estimate else None) if count else ()
+    needs = needs_of(snapshot.recent)
+    peaks = [pb.PeakRate(**vars(peak)) for peak in needs.peaks]
+    message = pb.Series(
+        mean=mean, variance=variance, estimate=fit, capacity=needs.capacity, peaks=peaks
+    )
     return Readout(
         snapshot.samples,
         mean,
         (estimate.hurst, estimate.low, estimate.high) if estimate else None,
+        estimate is not None and "no_usable_hurst" not in estimate.warning_codes,
         judge(estimate, target, tolerance) if estimate else NO_ESTIMATE,
+        needs,
         pickle.dumps(estimate),
-        pb.Series(mean=mean, variance=variance, estimate=fit).SerializeToString(),
-        estimate_lines(snapshot.name, figures, estimate),
+        message.SerializeToString(),
+        estimate_lines(snapshot.name, figures, estimate, needs),
     )
 
 

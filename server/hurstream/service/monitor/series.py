@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from hurstream.estimators.checks import MIN_SAMPLES
 from hurstream.models import Spec
+from hurstream.service.monitor.needs import Goal
 from hurstream.service.monitor.readings import Readout, Snapshot
 from hurstream.service.monitor.targets import target_of
 from hurstream.service.monitor.traffic import RecentTraffic
@@ -25,6 +26,7 @@ _HISTORY_COLUMNS = 4
 _PART_WEIGHT = 16
 _BATCH = 2048
 _MOST_WAITING = 3 * _BATCH
+_SIZED_IN_AN_ESTIMATE = 2**14  # samples whose capacity takes as long as an estimate of H
 
 
 class Series:
@@ -32,6 +34,7 @@ class Series:
 
     Its owner keeps `spec` up to date with changes of mean, and describes a pushed series in the
     other attributes. `on_batch` is told when enough small parts wait to be worth absorbing.
+    With a `goal`, its readings have the capacity that it needs.
     """
 
     def __init__(
@@ -40,8 +43,10 @@ class Series:
         window: int | None,
         spec: Spec | None = None,
         on_batch: Callable[["Series"], None] = lambda _series: None,
+        goal: Goal | None = None,
     ) -> None:
         self.name, self.spec, self._length, self._on_batch = name, spec, window, on_batch
+        self._goal = goal
         self.model = spec.model if spec else None
         self.target_hurst = spec.target_hurst if spec else None
         self._target = target_of(spec) if spec else None
@@ -57,7 +62,7 @@ class Series:
         self._history = array("d")
         self._restarts = self._weight = 0
         self.restart(0)
-        self._read = (self._restarts, 0)
+        self._read = (self._restarts, 0, self.slot_seconds)
 
     def restart(self, offset: int, values: Floats | None = None) -> None:
         """Forget the samples so far, and go on from number `offset`.
@@ -98,7 +103,13 @@ class Series:
     @property
     def stale(self) -> bool:
         """Whether a new reading could differ from the last."""
-        return self._read != (self._restarts, self.samples)
+        return self._read != (self._restarts, self.samples, self.slot_seconds)
+
+    @property
+    def effort(self) -> float:
+        """What a reading costs, in estimates of H."""
+        sized = min(self.samples, self._goal.samples) if self._goal else 0
+        return 1 + sized / _SIZED_IN_AN_ESTIMATE
 
     @property
     def new(self) -> bool:
@@ -109,8 +120,9 @@ class Series:
         """A copy of the sums, and the function that takes the reading of it."""
         with self._lock:
             self._absorb()
-            state, window = (self._restarts, self._absorbed), self._window
+            state, window = (self._restarts, self._absorbed, self.slot_seconds), self._window
             copied = (*window.sketches(), window.faint_share) if window else (None, None, 0.0)
+            recent = window.recent.copy(state[2]) if window and window.recent else None
         taken_at = time.monotonic()
 
         def keep(reading: Readout) -> None:
@@ -118,7 +130,7 @@ class Series:
             if reading.hurst is not None:
                 self._note_in_history(reading.hurst)
 
-        return Snapshot(self.name, self._target, state[1], *copied), keep
+        return Snapshot(self.name, self._target, state[1], *copied, recent), keep
 
     def traffic(self) -> dict[int, Floats]:
         """The latest mean amounts per slot, at each scale."""
@@ -136,7 +148,7 @@ class Series:
         if parts:
             values = parts[0] if len(parts) == 1 else np.concatenate(parts)
             offset, self._absorbed = self._absorbed, self._absorbed + len(values)
-            self._window = self._window or Window(self._length, offset)
+            self._window = self._window or Window(self._length, offset, self._goal)
             self._window.update(values, offset, self.spec)
 
     def _note_in_history(self, hurst: tuple[float, float, float]) -> None:

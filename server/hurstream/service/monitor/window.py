@@ -1,4 +1,4 @@
-"""All that is kept of a series' latest samples: sums, and never the samples themselves."""
+"""All that is kept of a series' latest samples: sums, and the samples only of a pushed one."""
 
 import copy
 
@@ -9,17 +9,19 @@ from hurstream.estimators import OnlineWavelet
 from hurstream.estimators.wavelet import Sketch, sketch_of
 from hurstream.models import Spec
 from hurstream.service.monitor.levelling import levelled
+from hurstream.service.monitor.needs import Goal, RecentSamples
 from hurstream.service.monitor.traffic import RecentTraffic
 
 
 class Window:
-    __slots__ = ("_faint", "_length", "_level", "_sent", "traffic")
+    __slots__ = ("_faint", "_length", "_level", "_sent", "recent", "traffic")
 
-    def __init__(self, length: int | None, offset: int) -> None:
+    def __init__(self, length: int | None, offset: int, goal: Goal | None) -> None:
         # One estimator serves for both until something shapes the stream's mean.
         self._level = self._sent = OnlineWavelet(window=length)
         self._length, self._faint = length, 0.0
         self.traffic = RecentTraffic(offset)
+        self.recent = RecentSamples(goal) if goal else None
 
     def update(self, values: NDArray[np.float64], offset: int, spec: Spec | None) -> None:
         level = None if spec is None else levelled(values, offset, spec)
@@ -31,6 +33,8 @@ class Window:
         if level is not None:
             self._count_faint(level.faint)
         self.traffic.update(values)
+        if self.recent is not None:
+            self.recent.update(values)
 
     def sketches(self) -> tuple[Sketch, Sketch]:
         """Of the samples at a constant mean, and of the samples as they were sent."""

@@ -17,4 +17,4 @@ def _plain(value: object) -> object:
         return value.tolist()
     assert isinstance(value, bytes)  # a reading's estimate
     estimate = pickle.loads(value)
-    return estimate and asdict(estimate)
+    return estimate and asdict(estimate) | {"warning_codes": estimate.warning_codes}

@@ -1,19 +1,18 @@
 // One series. Names are users' text, so everything reaches the page through textContent.
 
 import { drawHistory, drawLogscale, drawTraffic } from "./charts.js";
-import { amountUnit, duration, short, span } from "./units.js";
+import { amount, duration, NONE, short, span, times } from "./units.js";
 
-const DOUBTS = ["no range scales", "not stationary"];
+const DOUBTS = ["no usable H", "no range scales", "not stationary"];
 const IDLE_SECONDS = 10;
-const NONE = "–";
 
 /** Unchanged text is left alone, so that a selection survives and a screen reader stays quiet. */
 export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
-function verdict({ estimate, samples, verdict: words }) {
-  if (!estimate) return samples ? "too few samples, or constant" : "no samples yet";
+export function verdictText({ hurst, samples, verdict: words }) {
+  if (!hurst) return samples ? "too few samples, or constant" : "no samples yet";
   return words === "no target" ? "" : words;
 }
 
@@ -39,34 +38,58 @@ function quality({ quality: value, octaves: [first, last] }) {
   return `${shown} on octaves ${first} to ${last}`;
 }
 
-function mean(series) {
-  const unit = amountUnit(series, Math.abs(series.mean));
-  return `${short(series.mean * unit.factor)} ${unit.name}`;
+/** Why the capacity is what it is, or why traffic with peaks has none. */
+function purpose({ capacity, ratio, peaks }, { delay_seconds: delay, late }) {
+  if (capacity === null) return peaks.length ? `Its slots cannot show a delay of ${duration(delay)}` : "";
+  const share = late ? `at most ${short(100 * late)}%` : "none";
+  const goal = `so that ${share} waits${delay ? ` more than ${duration(delay)}` : ""}`;
+  return ratio === null ? goal : `${times(ratio)} times its mean, ${goal}`;
+}
+
+function fillPeaks(list, series) {
+  while (list.children.length > series.peaks.length) list.lastChild.remove();
+  series.peaks.forEach((peak, index) => {
+    const item = list.children[index] ?? list.appendChild(copyOf("peak"));
+    setText(item.firstChild, `Peak over ${span(peak.slots, series.slot_seconds)}`);
+    setText(item.lastChild, amount(series, peak.amount));
+  });
+}
+
+/** A cycle that was kept out of H is a fact, and has a line of its own. */
+function warnings({ warnings: texts, warning_codes: codes }) {
+  return texts.filter((_, index) => codes[index] !== "cycle").join("\n");
+}
+
+function copyOf(template) {
+  return document.getElementById(template).content.firstElementChild.cloneNode(true);
 }
 
 export function newCard() {
-  return document.getElementById("card").content.firstElementChild.cloneNode(true);
+  return copyOf("card");
 }
 
 /** The card must be in the page already, because its plots take their size from there. */
-export function fillCard(card, series, now) {
+export function fillCard(card, series, { now_seconds: now, goal }) {
   const { estimate, target_hurst: target, slot_seconds: slot } = series;
   const texts = {
     name: series.name,
     origin: origin(series, now),
-    hurst: `H ${estimate ? estimate.hurst.toFixed(3) : NONE}`,
-    verdict: verdict(series),
+    capacity: series.capacity === null ? "" : `Needs ${amount(series, series.capacity)}`,
+    purpose: purpose(series, goal),
+    hurst: `H ${estimate && series.usable ? estimate.hurst.toFixed(3) : NONE}`,
+    verdict: verdictText(series),
     interval: estimate ? `${estimate.low.toFixed(3)} to ${estimate.high.toFixed(3)}` : NONE,
     target: target === null ? "none" : short(target),
     quality: estimate ? quality(estimate) : NONE,
     spans: estimate ? spans(estimate, slot) : NONE,
     cycle: estimate?.cycle_slots ? span(estimate.cycle_slots, slot) : "",
     floor: estimate ? floor(estimate) : "",
-    mean: series.samples && series.mean !== null ? mean(series) : NONE,
+    mean: amount(series, series.samples ? series.mean : null),
     samples: series.samples.toLocaleString("en"),
-    warnings: estimate ? estimate.warnings.join("\n") : "",
+    warnings: estimate ? warnings(estimate) : "",
   };
   for (const [part, text] of Object.entries(texts)) setText(card.querySelector(`.${part}`), text);
+  fillPeaks(card.querySelector(".peaks"), series);
   card.querySelector(".verdict").dataset.state = texts.verdict;
   card.querySelector(".hurst").classList.toggle("doubted", DOUBTS.includes(texts.verdict));
   card.querySelector(".key.reference").hidden = target === null;

@@ -1,6 +1,7 @@
-// Polls the server and keeps one card for each series.
+// Polls the server and keeps a card or a row for each series.
 
 import { fillCard, newCard, setText } from "./card.js";
+import { fillRow, newRow } from "./table.js";
 
 const POLL_MS = 1000;
 const TYPING_MS = 150;
@@ -9,15 +10,17 @@ const FEW_SERIES = 4;
 
 // Those that need a look come first.
 const VERDICTS = [
-  "off target", "no range scales", "not stationary", "not stationary over long spans",
+  "off target", "no usable H", "no range scales", "not stationary", "not stationary over long spans",
   "near target", "on target", "too faint to judge", "no target", "no estimate",
 ];
 
 const byId = (id) => document.getElementById(id);
 const whole = (number) => number.toLocaleString("en");
 const filter = byId("filter");
-const cards = new Map();
-const choice = new URLSearchParams(location.search); // name, verdict and page
+const sortable = document.querySelectorAll("th[data-sort]");
+const cards = { id: "cards", elements: new Map(), create: newCard, fill: fillCard };
+const rows = { id: "rows", elements: new Map(), create: newRow, fill: fillRow };
+const choice = new URLSearchParams(location.search); // name, series, verdict, view, sort and page
 let shown = null; // the last answer, with when it came and whether it was filtered
 let timer;
 let latestPoll = 0;
@@ -27,17 +30,28 @@ function say(id, text) {
   setText(byId(id), text);
 }
 
-function arrangeCards(names) {
-  for (const [name, card] of cards) {
+/** Keep an element for each series, in their order, and fill it. */
+function arrange({ id, elements, create, fill }, series, view) {
+  const names = series.map(({ name }) => name);
+  for (const [name, element] of elements) {
     if (names.includes(name)) continue;
-    card.remove();
-    cards.delete(name);
+    element.remove();
+    elements.delete(name);
   }
   names.forEach((name, index) => {
-    if (!cards.has(name)) cards.set(name, newCard());
-    const occupant = byId("cards").children[index] ?? null;
-    if (occupant !== cards.get(name)) byId("cards").insertBefore(cards.get(name), occupant);
+    if (!elements.has(name)) elements.set(name, create());
+    const occupant = byId(id).children[index] ?? null;
+    if (occupant !== elements.get(name)) byId(id).insertBefore(elements.get(name), occupant);
   });
+  for (const each of series) fill(elements.get(each.name), each, view);
+}
+
+function showOrder() {
+  for (const header of sortable) {
+    const { sort } = header.dataset;
+    const chosen = sort === (choice.get("sort") ?? "");
+    header.ariaSort = chosen ? (sort ? "descending" : "ascending") : null;
+  }
 }
 
 function choose(changes, wait = 0) {
@@ -75,7 +89,7 @@ function showVerdicts(counts, total) {
 
 function render() {
   if (!shown) return;
-  const { series, verdicts, matching, first, now_seconds: now } = shown.view;
+  const { series, verdicts, matching, first, table } = shown.view;
   const total = Object.values(verdicts).reduce((sum, count) => sum + count, 0);
   const last = first + series.length;
   say("count", `${whole(total)} series`);
@@ -86,14 +100,18 @@ function render() {
   byId("next").disabled = last === matching;
   byId("empty").hidden = matching > 0 || shown.filtered;
   byId("no-match").hidden = matching > 0 || !shown.filtered;
-  arrangeCards(series.map(({ name }) => name));
-  for (const each of series) fillCard(cards.get(each.name), each, now);
+  byId("all").hidden = !choice.has("series");
+  say("view", matching > 1 ? `Show ${table ? "cards" : "a table"}` : "");
+  byId("table").hidden = !table || !matching;
+  showOrder();
+  arrange(cards, table ? [] : series, shown.view);
+  arrange(rows, table ? series : [], shown.view);
 }
 
 async function ask() {
   // Built on the origin, because fetch refuses an address that holds a password.
   const url = new URL(`live.json?${choice}`, location.origin + location.pathname);
-  const filtered = choice.has("name") || choice.has("verdict");
+  const filtered = ["name", "series", "verdict"].some((key) => choice.has(key));
   try {
     const signal = AbortSignal.timeout(TIMEOUT_MS);
     const response = await fetch(url, { signal });
@@ -127,7 +145,11 @@ async function poll() {
 }
 
 filter.value = choice.get("name") ?? "";
-filter.addEventListener("input", () => choose({ name: filter.value }, TYPING_MS));
+filter.addEventListener("input", () => choose({ name: filter.value, series: "" }, TYPING_MS));
+byId("view").addEventListener("click", () => choose({ view: shown.view.table ? "cards" : "table" }));
+for (const header of sortable) {
+  header.addEventListener("click", () => choose({ sort: header.dataset.sort }));
+}
 for (const [id, step] of [["previous", -1], ["next", 1]]) {
   byId(id).addEventListener("click", () => {
     choose({ page: shown.view.page + step });

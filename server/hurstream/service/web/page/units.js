@@ -1,5 +1,7 @@
 // Numbers with their units.
 
+export const NONE = "–";
+
 const PREFIXES = ["", "k", "M", "G", "T", "P"];
 const TIME_UNITS = [[86400, "days"], [3600, "h"], [60, "min"], [1, "s"], [1e-3, "ms"], [1e-6, "µs"]];
 const DAY = 86400;
@@ -59,4 +61,15 @@ export function amountUnit({ unit, slot_seconds: slot }, largest) {
   const factor = perSample / 1000 ** power;
   if (isRate && unit === "bytes") return { factor, name: `${PREFIXES[power]}bit/s` };
   return { factor, name: `${PREFIXES[power]} ${isRate ? `${unit}/s` : `${unit ?? ""} per slot`.trim()}`.trim() };
+}
+
+/** An amount a slot of a series, as a rate if that is known. */
+export function amount(series, value) {
+  if (value === null) return NONE;
+  const unit = amountUnit(series, Math.abs(value));
+  return `${short(value * unit.factor)} ${unit.name}`;
+}
+
+export function times(ratio) {
+  return ratio < 100 ? ratio.toFixed(ratio < 2 ? 2 : 1) : short(ratio);
 }

@@ -1,0 +1,104 @@
+"""The SOURCE of `queue` and `size`: a trace, a spec file, or the name of a model."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hurstream.cli.quantities import parse_count
+from hurstream.cli.specs import SpecOptions, read_spec_file
+from hurstream.cli.trace_options import TraceOptions, load_trace
+
+if TYPE_CHECKING:
+    from hurstream.analysis.sources import Source
+
+_LARGEST_SPEC = 2**22  # bytes; a larger JSON file is an export
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """How specs and models are run."""
+
+    count: Annotated[str | None, typer.Option(metavar="N", help="The length of a run.")] = None
+    replications: Annotated[int, typer.Option(metavar="N", help="Runs of each spec.")] = 10
+    packet_bytes: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="Bytes in an arrival; the source's own, else 1500."),
+    ] = None
+    hurst: Annotated[float | None, typer.Option(metavar="H", help="For specs and models.")] = None
+    rate: Annotated[
+        str | None, typer.Option("--rate", metavar="RATE", help="For specs and models: 100Mbit.")
+    ] = None
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Any other key of specs and models."),
+    ] = None
+    seed: Annotated[
+        int | None, typer.Option(metavar="S", help="The first run's seed; the spec's, else 0.")
+    ] = None
+
+    def length(self) -> int | None:
+        return None if self.count is None else parse_count(self.count)
+
+
+def open_sources(sources: Sequence[str], runs: RunOptions, reading: TraceOptions) -> list["Source"]:
+    """Specs as their keys, and traces as they were read."""
+    flags = SpecOptions(
+        hurst=runs.hurst, seed=runs.seed, rate=runs.rate, settings=runs.settings, slot=reading.slot
+    )
+    opened: list[Source] = []
+    for source in sources:
+        keys = _spec_keys(source, flags, opened[0] if opened else None)
+        opened.append(keys or load_trace(source, reading, keep_packets=True))
+    changed = (runs.hurst, runs.rate, runs.settings or None) != (None, None, None)
+    if changed and not any(isinstance(source, dict) for source in opened):
+        raise ValueError("--hurst, --rate and --set change specs and models, not traces")
+    return opened
+
+
+def _spec_keys(source: str, flags: SpecOptions, first: "Source | None") -> dict[str, object] | None:
+    """None for a trace."""
+    from hurstream.models import list_models
+    from hurstream.traces import Trace
+
+    models = {model.name: model.kind for model in list_models()}
+    if source in models and not Path(source).is_file():
+        # A model by name has no scale of its own that is traffic, nor a length.
+        defaults = ["length=65536"] if models[source] == "fixed-length" else []
+        rate, scaled = flags.rate, flags.rate is not None or _sets_scale(flags)
+        if not scaled and isinstance(first, Trace):
+            like = {
+                "mean": first.values.mean(),
+                "unit": first.unit,
+                "slot_seconds": first.slot_seconds,
+            }
+            defaults += [f"{key}={value}" for key, value in like.items() if value is not None]
+        elif not scaled:
+            rate = "10Mbit"
+        settings = [*defaults, *(flags.settings or ())]
+        return dataclasses.replace(flags, model=source, settings=settings, rate=rate).keys()
+    if source != "-" and not Path(source).exists():
+        raise ValueError(
+            f"{source}: no such file, nor among the names of models (hurstream models)"
+        )
+    return dataclasses.replace(flags, spec=source).keys() if _is_spec_file(Path(source)) else None
+
+
+def _sets_scale(flags: SpecOptions) -> bool:
+    keys = (setting.partition("=")[0].strip() for setting in flags.settings or ())
+    return not {"mean", "unit", "quantiles"}.isdisjoint(keys)
+
+
+def _is_spec_file(path: Path) -> bool:
+    """Exports are JSON too, but name no model."""
+    if path.suffix.lower() == ".toml":
+        return True
+    if not path.is_file() or path.stat().st_size > _LARGEST_SPEC:
+        return False
+    try:
+        return not {"model", "hurst"}.isdisjoint(read_spec_file(str(path)))
+    except ValueError:
+        return False
