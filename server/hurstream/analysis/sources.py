@@ -15,9 +15,9 @@ from hurstream.estimators.artefacts import about_counter, about_smoothing
 from hurstream.estimators.capacity import is_traffic
 from hurstream.estimators.checks import MAX_MAGNITUDE, as_series
 from hurstream.estimators.result import Floats
-from hurstream.models import Spec, open_stream, parse_spec
+from hurstream.models import Spec, open_stream
+from hurstream.models.contract.model import Model
 from hurstream.models.events import open_events
-from hurstream.models.fitted.base import FittedModel
 from hurstream.models.registry import parse_model
 
 MAX_COUNT = 2**25  # slots or arrivals in a run
@@ -89,9 +89,9 @@ class TraceFeed:
 
 @dataclass(frozen=True)
 class SpecFeed:
-    """Run i of a spec has the spec's seed plus i."""
+    """Run i of a spec has the spec's seed plus i, and that of a replay starts elsewhere."""
 
-    spec: Spec
+    spec: Model
     unit: str
     slot_seconds: float
     packet_size: float
@@ -101,13 +101,13 @@ class SpecFeed:
         if length > MAX_COUNT:
             raise AnalysisError(f"a run holds at most {MAX_COUNT:,} slots; give a count (--count)")
         for run in range(replications):
-            yield as_traffic(open_stream(self._run(run, length=length)).read(length))
+            yield as_traffic(open_stream(self._run(run, replications, length=length)).read(length))
 
     def gaps(self, count: int | None, replications: int) -> Iterator[Floats]:
         keys = {"length": self._own_length} if count is None and self._own_length else {}
         count = count or (None if keys else _DEFAULT_ARRIVALS)
         for run in range(replications):
-            yield _gaps(self._arrivals(self._run(run, **keys), count), count)
+            yield _gaps(self._arrivals(self._run(run, replications, **keys), count), count)
 
     @property
     def schedule_slots(self) -> int:
@@ -127,16 +127,17 @@ class SpecFeed:
     @property
     def _own_length(self) -> int | None:
         """A twin runs for as long as its trace did, so that the two can be compared."""
-        if self.spec.length is None and isinstance(self.spec, FittedModel):
+        if self.spec.length is None and self.spec.fitted:
             return min(self.spec.recorded_slots or _DEFAULT_SLOTS, MAX_COUNT)
         return self.spec.length
 
-    def _run(self, run: int, **keys: int) -> Spec:
-        return parse_spec(self.spec.to_dict() | keys | {"seed": (self.spec.seed + run) % 2**64})
+    def _run(self, run: int, runs: int, **keys: int) -> Model:
+        spec = parse_model(self.spec.to_dict() | keys)
+        return spec.other_run((spec.seed + run) % 2**64, run, runs) if run else spec
 
-    def _arrivals(self, spec: Spec, count: int | None) -> Iterator[Floats]:
+    def _arrivals(self, spec: Model, count: int | None) -> Iterator[Floats]:
         """Times in slots: the model's own where it is made of events, else random in each slot."""
-        events = None if spec.mean_changes and not parse_model(spec).shaped else open_events(spec)
+        events = None if spec.mean_changes and not spec.shaped else open_events(spec)
         end = spec.length or 4 * MAX_COUNT
         if events is None:
             stream = open_stream(spec)
@@ -159,11 +160,8 @@ Feed = TraceFeed | SpecFeed
 def feed_of(source: Source, packet_bytes: float | None, seed: int) -> Feed:
     """`packet_bytes` is what an arrival weighs in bytes; by default the source's own, or 1500."""
     if isinstance(source, Spec | Mapping):
-        spec = parse_spec(source if isinstance(source, Spec) else {"seed": seed, **source})
-        own = (
-            spec.mean_size if isinstance(spec, FittedModel) else spec.to_dict().get("packet_bytes")
-        )
-        size = _packet_size(spec.unit, packet_bytes or own)
+        spec = parse_model(source if isinstance(source, Spec) else {"seed": seed, **source})
+        size = _packet_size(spec.unit, packet_bytes or spec.mean_size)
         return SpecFeed(spec, spec.unit, spec.slot_seconds, size)
     if not isinstance(source, Recording):
         return TraceFeed(as_series(source), None, None, packet_bytes or 1.0, None, seed)

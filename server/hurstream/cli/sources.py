@@ -1,4 +1,4 @@
-"""The SOURCE of `queue` and `size`: a trace, a spec file, or the name of a model."""
+"""The SOURCE of `queue` and `size`: a trace, a spec file, the name of a model, or a query."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -8,8 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hurstream.cli.old_twins import warn_if_old
+from hurstream.cli.prometheus_options import PrometheusOptions, load_traffic, refuse_flags
 from hurstream.cli.quantities import parse_count
+from hurstream.cli.reports import short_name
 from hurstream.cli.specs import SpecOptions, read_spec_file
+from hurstream.cli.terminal import printable
 from hurstream.cli.trace_options import TraceOptions, load_trace
 
 if TYPE_CHECKING:
@@ -30,7 +34,8 @@ class RunOptions:
     ] = None
     hurst: Annotated[float | None, typer.Option(metavar="H", help="For specs and models.")] = None
     rate: Annotated[
-        str | None, typer.Option("--rate", metavar="RATE", help="For specs and models: 100Mbit.")
+        str | None,
+        typer.Option("--rate", metavar="RATE", help="For specs and models: 100Mbit, 10x."),
     ] = None
     settings: Annotated[
         list[str] | None,
@@ -44,17 +49,32 @@ class RunOptions:
         return None if self.count is None else parse_count(self.count)
 
 
-def open_sources(sources: Sequence[str], runs: RunOptions, reading: TraceOptions) -> list["Source"]:
-    """Specs as their keys, and traces as they were read."""
+def open_sources(
+    sources: Sequence[str], runs: RunOptions, scraped: PrometheusOptions, reading: TraceOptions
+) -> dict[str, "Source"]:
+    """By name: the query's trace if there is one, then specs, and traces as they were read."""
+    from hurstream.models import Spec, parse_spec
+
+    opened: dict[str, Source] = {}
+    if scraped.prometheus is not None:
+        opened[printable(scraped.query or "")] = load_traffic(None, scraped, reading)
+    elif not sources:
+        raise typer.BadParameter("give a SOURCE, or --prometheus and --query")
+    else:
+        refuse_flags("a SOURCE without --prometheus", scraped)
     flags = SpecOptions(
         hurst=runs.hurst, seed=runs.seed, rate=runs.rate, settings=runs.settings, slot=reading.slot
     )
-    opened: list[Source] = []
-    for source in sources:
-        keys = _spec_keys(source, flags, opened[0] if opened else None)
-        opened.append(keys or load_trace(source, reading, keep_packets=True))
+    names = list(map(short_name, sources))
+    names = names if len(set(names)) == len(names) else list(map(printable, sources))
+    for name, source in zip(names, sources, strict=True):
+        if keys := _spec_keys(source, flags, next(iter(opened.values()), None)):
+            opened[name] = spec = parse_spec({"seed": 0} | keys)
+            warn_if_old(spec)
+        else:
+            opened[name] = load_trace(source, reading, keep_packets=True)
     changed = (runs.hurst, runs.rate, runs.settings or None) != (None, None, None)
-    if changed and not any(isinstance(source, dict) for source in opened):
+    if changed and not any(isinstance(source, Spec) for source in opened.values()):
         raise ValueError("--hurst, --rate and --set change specs and models, not traces")
     return opened
 

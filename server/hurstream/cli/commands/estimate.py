@@ -8,9 +8,10 @@ import typer
 from hurstream._notices import Notice, codes
 from hurstream.cli import reports
 from hurstream.cli.options import option_group
+from hurstream.cli.prometheus_options import OptionalTraceFile, PrometheusOptions, load_traffic
 from hurstream.cli.quantities import format_rate
 from hurstream.cli.terminal import print_table, progress, warn
-from hurstream.cli.trace_options import TraceFile, TraceOptions, load_trace
+from hurstream.cli.trace_options import TraceOptions
 
 if TYPE_CHECKING:
     from hurstream.estimators import Estimate, Scaling
@@ -18,8 +19,9 @@ if TYPE_CHECKING:
 
 
 @option_group("reading", TraceOptions)
+@option_group("scraped", PrometheusOptions)
 def command(
-    file: TraceFile,
+    file: OptionalTraceFile = None,
     *,
     method: Annotated[
         str,
@@ -37,9 +39,10 @@ def command(
     ] = None,
     plot: reports.PlotOption = None,
     as_json: reports.JsonOption = False,
+    scraped: PrometheusOptions,
     reading: TraceOptions,
 ) -> None:
-    """Estimate the Hurst parameter H of a capture, table or export."""
+    """Estimate the Hurst parameter H of a capture, table, export or Prometheus query."""
     from hurstream.estimators import METHODS, estimate_tau
 
     if method not in (*METHODS, "all"):
@@ -48,7 +51,7 @@ def command(
     span = reports.parse_octaves(octaves)
     chosen = [] if orders is None else [reports.parse_numbers(orders, "--orders")]
     reports.check_plot_path(plot)
-    trace = load_trace(file, reading)
+    trace = load_traffic(file, scraped, reading)
 
     results, refusals = _estimate_each(trace, METHODS if method == "all" else [method], span)
     scaling = estimate_tau(trace.values, *chosen, octaves=span) if tau or chosen else None
@@ -67,7 +70,7 @@ def command(
             scaling=scaling,
             slot_seconds=trace.slot_seconds,
             unit=trace.unit,
-            title=reports.short_name(file),
+            title=scraped.query or reports.short_name(file or ""),
         )
         reports.save_plot(figure, plot)
 

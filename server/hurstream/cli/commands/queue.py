@@ -8,9 +8,10 @@ import typer
 
 from hurstream.cli import reports
 from hurstream.cli.options import option_group
+from hurstream.cli.prometheus_options import PrometheusOptions
 from hurstream.cli.quantities import is_bare, parse_count, parse_rate
 from hurstream.cli.sources import RunOptions, open_sources
-from hurstream.cli.terminal import print_table, printable, progress, warn
+from hurstream.cli.terminal import print_table, progress, warn
 from hurstream.cli.trace_options import TraceOptions
 
 if TYPE_CHECKING:
@@ -20,11 +21,12 @@ if TYPE_CHECKING:
 
 @option_group("runs", RunOptions)
 @option_group("reading", TraceOptions)
+@option_group("scraped", PrometheusOptions)
 def command(
     sources: Annotated[
-        list[str],
+        list[str] | None,
         typer.Argument(metavar="SOURCE...", help="Traces, spec files, or names of models."),
-    ],
+    ] = None,
     *,
     load: Annotated[
         str, typer.Option(metavar="L,L,...", help="Mean traffic over capacity.")
@@ -49,6 +51,7 @@ def command(
     plot: reports.PlotOption = None,
     as_json: reports.JsonOption = False,
     runs: RunOptions,
+    scraped: PrometheusOptions,
     reading: TraceOptions,
 ) -> None:
     """Compare mean queue, loss and the buffer needed, with Poisson traffic beside them."""
@@ -58,9 +61,7 @@ def command(
     room = None if buffer is None else parse_count(buffer.removesuffix("B"), "--buffer")
     length = runs.length()
     reports.check_plot_path(plot)
-    names = [reports.short_name(source) for source in sources]
-    names = names if len(set(names)) == len(names) else list(map(printable, sources))
-    opened = dict(zip(names, open_sources(sources, runs, reading), strict=True))
+    opened = open_sources(sources or (), runs, scraped, reading)
     with progress("queueing") as report:
         results = compare_queues(
             opened,

@@ -7,6 +7,7 @@ import typer
 
 from hurstream.cli import reports
 from hurstream.cli.options import option_group
+from hurstream.cli.prometheus_options import PrometheusOptions
 from hurstream.cli.quantities import parse_elapsed
 from hurstream.cli.sources import RunOptions, open_sources
 from hurstream.cli.terminal import print_table, printable, warn
@@ -18,10 +19,12 @@ if TYPE_CHECKING:
 
 @option_group("runs", RunOptions)
 @option_group("reading", TraceOptions)
+@option_group("scraped", PrometheusOptions)
 def command(
     source: Annotated[
-        str, typer.Argument(metavar="SOURCE", help="A trace, a spec file, or the name of a model.")
-    ],
+        str | None,
+        typer.Argument(metavar="SOURCE", help="A trace, a spec file, or the name of a model."),
+    ] = None,
     *,
     delay: Annotated[
         str, typer.Option(metavar="TIME", help="The longest backlog that is not late: 50ms.")
@@ -32,6 +35,7 @@ def command(
     plot: reports.PlotOption = None,
     as_json: reports.JsonOption = False,
     runs: RunOptions,
+    scraped: PrometheusOptions,
     reading: TraceOptions,
 ) -> None:
     """Measure the capacity that traffic needs, its peak rates and its token buckets."""
@@ -40,7 +44,10 @@ def command(
     seconds, share = parse_elapsed(delay, "--delay"), reports.parse_share(late, "--late")
     count = runs.length()
     reports.check_plot_path(plot)
-    (opened,) = open_sources([source], runs, reading)
+    if source is not None and scraped.prometheus is not None:
+        raise typer.BadParameter("give either SOURCE, or --prometheus and --query")
+    sources = [] if source is None else [source]
+    ((name, opened),) = open_sources(sources, runs, scraped, reading).items()
     sizing = size(
         opened,
         delay_seconds=seconds,
@@ -51,7 +58,6 @@ def command(
         packet_bytes=runs.packet_bytes,
         seed=runs.seed or 0,
     )
-    name = reports.short_name(source)
     if as_json:
         reports.print_json(reports.as_document(sizing, getattr(opened, "warnings", ())))
     else:
