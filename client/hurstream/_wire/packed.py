@@ -5,12 +5,15 @@ and the array's own bytes. Serialised messages merge by concatenation, so the tw
 """
 
 import functools
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from google.protobuf.descriptor import Descriptor, FieldDescriptor
 from google.protobuf.message import Message
 from numpy.typing import NDArray
+
+from hurstream.v1.traffic_pb2 import MarkValues
 
 MESSAGE_BYTES = 4 * 2**20  # the most that gRPC receivers accept by default
 
@@ -44,4 +47,13 @@ def serialize(message: Message, **arrays: NDArray[Any]) -> bytes:
         tag, layout = _tag_and_layout(message.DESCRIPTOR, name)
         packed = np.ascontiguousarray(array, layout)
         parts += (tag, _varint(packed.nbytes), packed)
+    return b"".join(parts)
+
+
+def serialize_marks(kind: Descriptor, marks: Mapping[str, NDArray[Any]]) -> bytes:
+    """The field `marks` of a response of this kind, to be joined to the rest of it."""
+    tag, parts = _varint(kind.fields_by_name["marks"].number << 3 | _LENGTH_DELIMITED), []
+    for name, values in marks.items():
+        entry = serialize(MarkValues(name=name, whole=values.dtype.kind == "i"), values=values)
+        parts += [tag, _varint(len(entry)), entry]
     return b"".join(parts)

@@ -67,11 +67,12 @@ class AsyncClient(Session):
         *,
         duration_seconds: float | None = None,
         sizes: str | None = None,
-        spacing: str = "even",
+        spacing: str | None = None,
+        flows: int = 1,
     ) -> AsyncGenerator[PacketChunk, None]:
         span = {"count": count, "offset": offset, "chunk_size": chunk_size, "paced": paced}
         shape = {"duration_seconds": duration_seconds, "sizes": sizes, "spacing": spacing}
-        request = build(traffic_pb2.GeneratePacketsRequest, spec, **span, **shape)
+        request = build(traffic_pb2.GeneratePacketsRequest, spec, flows=flows, **span, **shape)
         return self._follow(self._traffic.GeneratePackets, feeds.PacketFeed(request))
 
     async def create_stream(
@@ -99,11 +100,13 @@ class AsyncClient(Session):
         request = build(traffic_pb2.DeleteStreamRequest, name=name)
         await self._call(self._traffic.DeleteStream, request, deletes=True)
 
-    async def pull(self, name: str, count: int, offset: int | None = None) -> Chunk:
-        request = build(traffic_pb2.PullRequest, name=name, count=count, offset=offset)
+    async def pull(
+        self, name: str, count: int, offset: int | None = None, *, marks: bool = False
+    ) -> Chunk:
+        request = build(traffic_pb2.PullRequest, name=name, count=count, offset=offset, marks=marks)
         with self._pulling(request):
             response = await self._call(self._traffic.Pull, request)
-        return Chunk(response.offset, results.floats(response.values))
+        return results.pulled(response)
 
     async def subscribe(
         self,

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hurstream._wire.specs import spec_to_dict
+from hurstream.client.errors import PreconditionError
 from hurstream.client.requests import build
 from hurstream.client.results import (
     Chunk,
@@ -16,6 +17,7 @@ from hurstream.client.results import (
     SeriesEstimate,
     floats,
     frame,
+    marks,
     series_estimate,
 )
 from hurstream.v1 import monitor_pb2, traffic_pb2
@@ -146,13 +148,18 @@ class PacketFeed(_Progress):
     _origin: float | None = None
 
     def receive(self, response: traffic_pb2.GeneratePacketsResponse) -> PacketChunk:
+        if (wanted := self._request.flows) > 1 and response.flow_count != wanted:
+            raise PreconditionError("the server is older than 1.2, and gives no flows", "flows")
+        flows = np.array(response.flows, np.int32) if wanted > 1 else None
         times, sizes = floats(response.times_seconds), np.array(response.sizes_bytes, np.int32)
         self._advance(response, len(times))
         if self._origin is None:
             self._origin = response.start_seconds
         if len(times):
             self._next_due = float(times[-1]) - self._origin  # where a new call would start
-        return PacketChunk(response.offset, times, sizes, self._spec, response.end_seconds)
+        return PacketChunk(
+            response.offset, times, sizes, self._spec, response.end_seconds, marks(response), flows
+        )
 
 
 class Estimates(Feed[list[SeriesEstimate]]):

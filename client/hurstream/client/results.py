@@ -1,7 +1,7 @@
 """What calls return, and how each is read from its message."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,15 @@ from hurstream.v1 import monitor_pb2, traffic_pb2
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
-    """Consecutive samples from number `offset`. `spec` is the resolved spec; None from a pull."""
+    """Consecutive samples from number `offset`. `spec` is the resolved spec; None from a pull.
+
+    A pull that asks for `marks` has the sizes of the requests that `values` counts, in order.
+    """
 
     offset: int
     values: NDArray[np.float64]
     spec: dict[str, Any] | None = None
+    marks: dict[str, NDArray[Any]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +44,9 @@ class Frame:
 class PacketChunk:
     """Consecutive packets from number `offset`: seconds from the stream's start, and bytes.
 
-    The chunk reaches to `end_seconds`, and is empty if that stretch holds no packet.
+    The chunk reaches to `end_seconds`, and is empty if that stretch holds no packet. The twin or
+    replay of a log has `marks`: each request's sizes, under the names of the log's columns. With
+    several flows, `flows` has the flow of each packet, from 0.
     """
 
     offset: int
@@ -48,6 +54,8 @@ class PacketChunk:
     sizes: NDArray[np.int32]
     spec: dict[str, Any]
     end_seconds: float
+    marks: dict[str, NDArray[Any]] = field(default_factory=dict)
+    flows: NDArray[np.int32] | None = None
 
 
 @dataclass(frozen=True)
@@ -134,12 +142,23 @@ class ModelInfo:
     parameters: tuple[ParameterInfo, ...]
 
 
-def _optional(message: Message, field: str) -> float | None:
-    return getattr(message, field) if message.HasField(field) else None
+def _optional(message: Message, name: str) -> float | None:
+    return getattr(message, name) if message.HasField(name) else None
 
 
-def floats(field: Any) -> NDArray[np.float64]:
-    return np.require(field, np.float64, "W")
+def floats(values: Any) -> NDArray[np.float64]:
+    return np.require(values, np.float64, "W")
+
+
+def marks(response: Any) -> dict[str, NDArray[Any]]:
+    return {
+        mark.name: floats(mark.values).astype(np.int64 if mark.whole else np.float64, copy=False)
+        for mark in response.marks
+    }
+
+
+def pulled(response: traffic_pb2.PullResponse) -> Chunk:
+    return Chunk(response.offset, floats(response.values), marks=marks(response))
 
 
 def stream_info(stream: traffic_pb2.Stream) -> StreamInfo:

@@ -72,16 +72,18 @@ class Client(Session):
         *,
         duration_seconds: float | None = None,
         sizes: str | None = None,
-        spacing: str = "even",
+        spacing: str | None = None,
+        flows: int = 1,
     ) -> Generator[PacketChunk, None, None]:
         """The same traffic as packets. `count` and `offset` are in packets.
 
         `sizes` is "1200", "imix", "trimodal" or a mix such as "60:7,590:4,1514:1".
-        `spacing` inside a slot is "even" or "random".
+        `spacing` inside a slot is "even" or "random"; by default the spec's own, or else even.
+        `flows` shares the rate between so many independent flows.
         """
         span = {"count": count, "offset": offset, "chunk_size": chunk_size, "paced": paced}
         shape = {"duration_seconds": duration_seconds, "sizes": sizes, "spacing": spacing}
-        request = build(traffic_pb2.GeneratePacketsRequest, spec, **span, **shape)
+        request = build(traffic_pb2.GeneratePacketsRequest, spec, flows=flows, **span, **shape)
         return self._follow(self._traffic.GeneratePackets, feeds.PacketFeed(request))
 
     def create_stream(
@@ -114,12 +116,17 @@ class Client(Session):
         request = build(traffic_pb2.DeleteStreamRequest, name=name)
         self._call(self._traffic.DeleteStream, request, deletes=True)
 
-    def pull(self, name: str, count: int, offset: int | None = None) -> Chunk:
-        """The next `count` samples, which no other pull gets; or those from `offset` again."""
-        request = build(traffic_pb2.PullRequest, name=name, count=count, offset=offset)
+    def pull(
+        self, name: str, count: int, offset: int | None = None, *, marks: bool = False
+    ) -> Chunk:
+        """The next `count` samples, which no other pull gets; or those from `offset` again.
+
+        With `marks`, the twin or replay of a log also gives the sizes of their requests.
+        """
+        request = build(traffic_pb2.PullRequest, name=name, count=count, offset=offset, marks=marks)
         with self._pulling(request):
             response = self._call(self._traffic.Pull, request)
-        return Chunk(response.offset, results.floats(response.values))
+        return results.pulled(response)
 
     def subscribe(
         self,

@@ -1,7 +1,7 @@
 """A worker's part: give each arrival to an idle user, and add a user when there is none."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import gevent
 from gevent.pool import Group
@@ -13,6 +13,8 @@ from locust.exception import StopUser
 
 POLL_SECONDS = 0.2  # an idle user returns to Locust this often, to hear whether it should stop
 
+Marks = dict[str, float]  # the sizes of one request
+
 
 class Pool:
     """The users of one class in one process, for one test."""
@@ -21,7 +23,7 @@ class Pool:
         self._environment = environment
         self._user_class = user_class
         self._max_users = max_users
-        self._waiting: Queue[None] = Queue()
+        self._waiting: Queue[Marks] = Queue()
         self._users = 0
         self._unfinished = 0  # arrivals that are waiting or being served
         self._schedules = Group()
@@ -36,19 +38,19 @@ class Pool:
     def _leave(self, _: gevent.Greenlet) -> None:
         self._users -= 1
 
-    def schedule(self, delays: Sequence[float]) -> None:
-        self._schedules.spawn(self._follow, time.monotonic(), delays)
+    def schedule(self, delays: Sequence[float], marks: Mapping[str, Sequence[float]]) -> None:
+        self._schedules.spawn(self._follow, time.monotonic(), delays, marks)
 
-    def serve(self, task: Callable[[], object]) -> None:
+    def serve(self, task: Callable[[Marks], object]) -> None:
         """Run `task` if an arrival comes soon."""
         if self._closed:
             raise StopUser
         try:
-            self._waiting.get(timeout=POLL_SECONDS)
+            marks = self._waiting.get(timeout=POLL_SECONDS)
         except Empty:
             return
         try:
-            task()
+            task(marks)
         finally:
             self._unfinished -= 1
 
@@ -61,12 +63,14 @@ class Pool:
         gevent.joinall(others, timeout=self._environment.stop_timeout or 0)
         gevent.killall(others)
 
-    def _follow(self, start: float, delays: Sequence[float]) -> None:
-        for delay in delays:
+    def _follow(
+        self, start: float, delays: Sequence[float], marks: Mapping[str, Sequence[float]]
+    ) -> None:
+        for index, delay in enumerate(delays):
             gevent.sleep(start + delay - time.monotonic())
-            self._arrive()
+            self._arrive({name: values[index] for name, values in marks.items()})
 
-    def _arrive(self) -> None:
+    def _arrive(self, marks: Marks) -> None:
         if self._unfinished >= max(self._users, self._max_users):
             # To queue it would let the target's speed shape the load.
             self._environment.events.request.fire(  # type: ignore[no-untyped-call]
@@ -81,4 +85,4 @@ class Pool:
         self._unfinished += 1
         if self._unfinished > self._users:
             self._user_class(self._environment).start(self._added_users)
-        self._waiting.put(None)
+        self._waiting.put(marks)

@@ -65,7 +65,7 @@ class StreamShape(StreamReader, LoadTestShape):
         slot_seconds = self._requests.slot_seconds
         # Ticks come a little more than a second apart, so the run time decides how much is read.
         if self._covered < now + min(slot_seconds, TICK_SECONDS) / 2:
-            values = self._requests.pull(now + TICK_SECONDS - self._covered)
+            values = self._requests.pull(now + TICK_SECONDS - self._covered).values
             if not len(values):
                 return None
             self._covered += len(values) * slot_seconds

@@ -5,9 +5,8 @@ import os
 
 import numpy as np
 from grpc.experimental import gevent as grpc_gevent
-from numpy.typing import NDArray
 
-from hurstream.client import DEFAULT_ADDRESS, Client, EndOfStreamError
+from hurstream.client import DEFAULT_ADDRESS, Chunk, Client, EndOfStreamError
 
 MAX_SLOTS = 65536  # in one pull
 
@@ -45,22 +44,24 @@ class Requests:
             raise
         self.slot_seconds: float = info.spec["slot_seconds"]
         # Counts of independent arrivals would be made smoother than Poisson by even gaps.
-        self.spacing = "random" if info.spec["model"] in ("load", "twin", "replay") else "even"
+        independent = info.spec["model"] in ("load", "twin", "replay")
+        self.spacing: str = info.spec.get("spacing", "random" if independent else "even")
+        self._marked = "marks" in info.spec
         self.seed = (info.spec["seed"], info.cursor)
 
     def close(self) -> None:
         self._client.close()
 
-    def pull(self, seconds: float) -> NDArray[np.float64]:
+    def pull(self, seconds: float, *, marks: bool = False) -> Chunk:
         """About so many seconds of slots, and at least one; none once the stream has ended."""
         count = min(max(1, round(seconds / self.slot_seconds)), MAX_SLOTS)
         try:
-            values = self._client.pull(self._name, count).values
+            chunk = self._client.pull(self._name, count, marks=marks and self._marked)
         except EndOfStreamError:
-            return np.empty(0)
-        if (values < 0).any():
+            return Chunk(0, np.empty(0))
+        if (chunk.values < 0).any():
             raise self._not_requests("it has negative samples")
-        return values
+        return chunk
 
     def _not_requests(self, reason: str) -> ValueError:
         return ValueError(

@@ -2,7 +2,8 @@
 
 import gc
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
 from typing import Any
 
 import gevent
@@ -10,7 +11,7 @@ from gevent.pool import Group
 
 from hurstream.client import HurstreamError
 from hurstream.locust.dealer import MESSAGE, deal, report_failure
-from hurstream.locust.pool import Pool
+from hurstream.locust.pool import Marks, Pool
 from hurstream.locust.source import StreamReader
 from locust import TaskSet, User, events
 from locust.env import Environment
@@ -35,11 +36,14 @@ class ArrivalUser(StreamReader, User):
     abstract = True
 
     spacing: str | None = None
-    """Where arrivals fall within a slot: "even" or "random". By default random for the
-    models `load`, `twin` and `replay`, and else even."""
+    """Where arrivals fall within a slot: "even" or "random". By default the spec's own; or
+    random for the models `load`, `twin` and `replay`, and else even."""
 
     max_users: int = 1000
     """In each worker. An arrival that finds this many busy is dropped, and counts as a failure."""
+
+    marks: Mapping[str, Any] = MappingProxyType({})
+    """In a task, for the twin of a log: this request's sizes, as in `self.marks["bytes"]`."""
 
     def __init__(self, environment: Environment) -> None:
         super().__init__(environment)
@@ -56,7 +60,12 @@ class ArrivalUser(StreamReader, User):
 
     def _serve(self) -> None:
         task: Any = random.choice(type(self).tasks)
-        self._pool.serve(lambda: task(self))
+
+        def run(marks: Marks) -> None:
+            self.marks = marks
+            task(self)
+
+        self._pool.serve(run)
 
 
 class _Driver:
@@ -84,7 +93,7 @@ class _Driver:
 
     def _receive(self, msg: Message, **_: Any) -> None:
         if pool := self.pools.get(msg.data["user"]):
-            pool.schedule(msg.data["delays"])
+            pool.schedule(msg.data["delays"], msg.data.get("marks", {}))
 
     def _deal_all(self, environment: Environment, classes: list[type[ArrivalUser]]) -> None:
         """Ends the test when every stream has ended, or one has failed."""

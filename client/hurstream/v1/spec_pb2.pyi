@@ -1114,6 +1114,10 @@ class Twin(_message.Message):
     TRACE_SLOT_SECONDS_FIELD_NUMBER: _builtins.int
     CHANNELS_FIELD_NUMBER: _builtins.int
     CHANNEL_FIELD_NUMBER: _builtins.int
+    SPACING_FIELD_NUMBER: _builtins.int
+    MARKS_FIELD_NUMBER: _builtins.int
+    MARK_TABLES_FIELD_NUMBER: _builtins.int
+    MARK_MEANS_FIELD_NUMBER: _builtins.int
     quantum: _builtins.int
     """Samples are rounded without bias to whole multiples of this. By default they are not rounded.
     A whole number from 1 to 65535.
@@ -1134,6 +1138,12 @@ class Twin(_message.Message):
     """
     channel: _builtins.str
     """The name of the channel that the stream gives, as text. By default the first."""
+    spacing: _builtins.str
+    """Where packets fall within a slot, unless the reader says. By default evenly. One of even,
+    random.
+    """
+    mark_tables: _builtins.str
+    """The rows that marks come from, packed as text by `hurstream fit`. By default none."""
     @_builtins.property
     def packet_sizes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """The packet sizes in bytes. By default the quantum if it is a packet's size, else 1200. A list
@@ -1165,6 +1175,14 @@ class Twin(_message.Message):
         By default there is one column. A list of at most 32 tables of keys.
         """
 
+    @_builtins.property
+    def marks(self) -> _containers.RepeatedCompositeFieldContainer[Global___Mark]:
+        """The sizes that each request carries. By default none. A list of at most 8 tables of keys."""
+
+    @_builtins.property
+    def mark_means(self) -> _containers.RepeatedCompositeFieldContainer[Global___Channel]:
+        """For each of marks, how its mean size moves. By default none. A list of at most 8 tables of keys."""
+
     def __init__(
         self,
         *,
@@ -1179,17 +1197,25 @@ class Twin(_message.Message):
         trace_slot_seconds: _builtins.float | None = ...,
         channels: _abc.Iterable[Global___Channel] | None = ...,
         channel: _builtins.str | None = ...,
+        spacing: _builtins.str | None = ...,
+        marks: _abc.Iterable[Global___Mark] | None = ...,
+        mark_tables: _builtins.str | None = ...,
+        mark_means: _abc.Iterable[Global___Channel] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_channel", b"_channel", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_trace_length", b"_trace_length", "_trace_slot_seconds", b"_trace_slot_seconds", "channel", b"channel", "quantum", b"quantum", "rescaling", b"rescaling", "tables", b"tables", "trace_hurst", b"trace_hurst", "trace_length", b"trace_length", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_channel", b"_channel", "_mark_tables", b"_mark_tables", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_spacing", b"_spacing", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_trace_length", b"_trace_length", "_trace_slot_seconds", b"_trace_slot_seconds", "channel", b"channel", "mark_tables", b"mark_tables", "quantum", b"quantum", "rescaling", b"rescaling", "spacing", b"spacing", "tables", b"tables", "trace_hurst", b"trace_hurst", "trace_length", b"trace_length", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_channel", b"_channel", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_trace_length", b"_trace_length", "_trace_slot_seconds", b"_trace_slot_seconds", "channel", b"channel", "channels", b"channels", "packet_shares", b"packet_shares", "packet_sizes", b"packet_sizes", "quantum", b"quantum", "rescaling", b"rescaling", "tables", b"tables", "trace_hurst", b"trace_hurst", "trace_length", b"trace_length", "trace_octaves", b"trace_octaves", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_channel", b"_channel", "_mark_tables", b"_mark_tables", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_spacing", b"_spacing", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_trace_length", b"_trace_length", "_trace_slot_seconds", b"_trace_slot_seconds", "channel", b"channel", "channels", b"channels", "mark_means", b"mark_means", "mark_tables", b"mark_tables", "marks", b"marks", "packet_shares", b"packet_shares", "packet_sizes", b"packet_sizes", "quantum", b"quantum", "rescaling", b"rescaling", "spacing", b"spacing", "tables", b"tables", "trace_hurst", b"trace_hurst", "trace_length", b"trace_length", "trace_octaves", b"trace_octaves", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__channel: _TypeAlias = _typing.Literal["channel"]  # noqa: Y015
     _WhichOneofArgType__channel: _TypeAlias = _typing.Literal["_channel", b"_channel"]  # noqa: Y015
+    _WhichOneofReturnType__mark_tables: _TypeAlias = _typing.Literal["mark_tables"]  # noqa: Y015
+    _WhichOneofArgType__mark_tables: _TypeAlias = _typing.Literal["_mark_tables", b"_mark_tables"]  # noqa: Y015
     _WhichOneofReturnType__quantum: _TypeAlias = _typing.Literal["quantum"]  # noqa: Y015
     _WhichOneofArgType__quantum: _TypeAlias = _typing.Literal["_quantum", b"_quantum"]  # noqa: Y015
     _WhichOneofReturnType__rescaling: _TypeAlias = _typing.Literal["rescaling"]  # noqa: Y015
     _WhichOneofArgType__rescaling: _TypeAlias = _typing.Literal["_rescaling", b"_rescaling"]  # noqa: Y015
+    _WhichOneofReturnType__spacing: _TypeAlias = _typing.Literal["spacing"]  # noqa: Y015
+    _WhichOneofArgType__spacing: _TypeAlias = _typing.Literal["_spacing", b"_spacing"]  # noqa: Y015
     _WhichOneofReturnType__tables: _TypeAlias = _typing.Literal["tables"]  # noqa: Y015
     _WhichOneofArgType__tables: _TypeAlias = _typing.Literal["_tables", b"_tables"]  # noqa: Y015
     _WhichOneofReturnType__trace_hurst: _TypeAlias = _typing.Literal["trace_hurst"]  # noqa: Y015
@@ -1201,9 +1227,13 @@ class Twin(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__channel) -> _WhichOneofReturnType__channel | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mark_tables) -> _WhichOneofReturnType__mark_tables | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__quantum) -> _WhichOneofReturnType__quantum | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__rescaling) -> _WhichOneofReturnType__rescaling | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__spacing) -> _WhichOneofReturnType__spacing | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__tables) -> _WhichOneofReturnType__tables | None: ...
     @_typing.overload
@@ -1385,6 +1415,9 @@ class Replay(_message.Message):
     TRACE_SLOT_SECONDS_FIELD_NUMBER: _builtins.int
     CHANNELS_FIELD_NUMBER: _builtins.int
     CHANNEL_FIELD_NUMBER: _builtins.int
+    SPACING_FIELD_NUMBER: _builtins.int
+    MARKS_FIELD_NUMBER: _builtins.int
+    MARK_TABLES_FIELD_NUMBER: _builtins.int
     quantum: _builtins.int
     """Samples are rounded without bias to whole multiples of this. By default they are not rounded.
     A whole number from 1 to 65535.
@@ -1401,6 +1434,12 @@ class Replay(_message.Message):
     """
     channel: _builtins.str
     """The name of the channel that the stream gives, as text. By default the first."""
+    spacing: _builtins.str
+    """Where packets fall within a slot, unless the reader says. By default evenly. One of even,
+    random.
+    """
+    mark_tables: _builtins.str
+    """The rows that marks come from, packed as text by `hurstream fit`. By default none."""
     @_builtins.property
     def packet_sizes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """The packet sizes in bytes. By default the quantum if it is a packet's size, else 1200. A list
@@ -1436,6 +1475,10 @@ class Replay(_message.Message):
         By default there is one column. A list of at most 32 tables of keys.
         """
 
+    @_builtins.property
+    def marks(self) -> _containers.RepeatedCompositeFieldContainer[Global___Mark]:
+        """The sizes that each request carries. By default none. A list of at most 8 tables of keys."""
+
     def __init__(
         self,
         *,
@@ -1450,17 +1493,24 @@ class Replay(_message.Message):
         trace_slot_seconds: _builtins.float | None = ...,
         channels: _abc.Iterable[Global___Channel] | None = ...,
         channel: _builtins.str | None = ...,
+        spacing: _builtins.str | None = ...,
+        marks: _abc.Iterable[Global___Mark] | None = ...,
+        mark_tables: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_channel", b"_channel", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_start", b"_start", "_trace_hurst", b"_trace_hurst", "_trace_slot_seconds", b"_trace_slot_seconds", "channel", b"channel", "quantum", b"quantum", "rescaling", b"rescaling", "start", b"start", "trace_hurst", b"trace_hurst", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_channel", b"_channel", "_mark_tables", b"_mark_tables", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_spacing", b"_spacing", "_start", b"_start", "_trace_hurst", b"_trace_hurst", "_trace_slot_seconds", b"_trace_slot_seconds", "channel", b"channel", "mark_tables", b"mark_tables", "quantum", b"quantum", "rescaling", b"rescaling", "spacing", b"spacing", "start", b"start", "trace_hurst", b"trace_hurst", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_channel", b"_channel", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_start", b"_start", "_trace_hurst", b"_trace_hurst", "_trace_slot_seconds", b"_trace_slot_seconds", "channel", b"channel", "channels", b"channels", "packet_shares", b"packet_shares", "packet_sizes", b"packet_sizes", "quantum", b"quantum", "rescaling", b"rescaling", "samples", b"samples", "start", b"start", "trace_hurst", b"trace_hurst", "trace_octaves", b"trace_octaves", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_channel", b"_channel", "_mark_tables", b"_mark_tables", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_spacing", b"_spacing", "_start", b"_start", "_trace_hurst", b"_trace_hurst", "_trace_slot_seconds", b"_trace_slot_seconds", "channel", b"channel", "channels", b"channels", "mark_tables", b"mark_tables", "marks", b"marks", "packet_shares", b"packet_shares", "packet_sizes", b"packet_sizes", "quantum", b"quantum", "rescaling", b"rescaling", "samples", b"samples", "spacing", b"spacing", "start", b"start", "trace_hurst", b"trace_hurst", "trace_octaves", b"trace_octaves", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__channel: _TypeAlias = _typing.Literal["channel"]  # noqa: Y015
     _WhichOneofArgType__channel: _TypeAlias = _typing.Literal["_channel", b"_channel"]  # noqa: Y015
+    _WhichOneofReturnType__mark_tables: _TypeAlias = _typing.Literal["mark_tables"]  # noqa: Y015
+    _WhichOneofArgType__mark_tables: _TypeAlias = _typing.Literal["_mark_tables", b"_mark_tables"]  # noqa: Y015
     _WhichOneofReturnType__quantum: _TypeAlias = _typing.Literal["quantum"]  # noqa: Y015
     _WhichOneofArgType__quantum: _TypeAlias = _typing.Literal["_quantum", b"_quantum"]  # noqa: Y015
     _WhichOneofReturnType__rescaling: _TypeAlias = _typing.Literal["rescaling"]  # noqa: Y015
     _WhichOneofArgType__rescaling: _TypeAlias = _typing.Literal["_rescaling", b"_rescaling"]  # noqa: Y015
+    _WhichOneofReturnType__spacing: _TypeAlias = _typing.Literal["spacing"]  # noqa: Y015
+    _WhichOneofArgType__spacing: _TypeAlias = _typing.Literal["_spacing", b"_spacing"]  # noqa: Y015
     _WhichOneofReturnType__start: _TypeAlias = _typing.Literal["start"]  # noqa: Y015
     _WhichOneofArgType__start: _TypeAlias = _typing.Literal["_start", b"_start"]  # noqa: Y015
     _WhichOneofReturnType__trace_hurst: _TypeAlias = _typing.Literal["trace_hurst"]  # noqa: Y015
@@ -1470,9 +1520,13 @@ class Replay(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__channel) -> _WhichOneofReturnType__channel | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mark_tables) -> _WhichOneofReturnType__mark_tables | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__quantum) -> _WhichOneofReturnType__quantum | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__rescaling) -> _WhichOneofReturnType__rescaling | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__spacing) -> _WhichOneofReturnType__spacing | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__start) -> _WhichOneofReturnType__start | None: ...
     @_typing.overload
@@ -1481,6 +1535,41 @@ class Replay(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__trace_slot_seconds) -> _WhichOneofReturnType__trace_slot_seconds | None: ...
 
 Global___Replay: _TypeAlias = Replay  # noqa: Y015
+
+@_typing.final
+class Mark(_message.Message):
+    """A size that each request carries."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    ROLE_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The name of the log's column. Required."""
+    role: _builtins.str
+    """What the formats take it for: "input_tokens", "output_tokens", "tokens" or "bytes". Default:
+    they only pass it on.
+    """
+    def __init__(
+        self,
+        *,
+        name: _builtins.str | None = ...,
+        role: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "_role", b"_role", "name", b"name", "role", b"role"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_name", b"_name", "_role", b"_role", "name", b"name", "role", b"role"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__name: _TypeAlias = _typing.Literal["name"]  # noqa: Y015
+    _WhichOneofArgType__name: _TypeAlias = _typing.Literal["_name", b"_name"]  # noqa: Y015
+    _WhichOneofReturnType__role: _TypeAlias = _typing.Literal["role"]  # noqa: Y015
+    _WhichOneofArgType__role: _TypeAlias = _typing.Literal["_role", b"_role"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__name) -> _WhichOneofReturnType__name | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__role) -> _WhichOneofReturnType__role | None: ...
+
+Global___Mark: _TypeAlias = Mark  # noqa: Y015
 
 @_typing.final
 class Load(_message.Message):

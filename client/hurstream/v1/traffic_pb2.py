@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from hurstream.v1 import spec_pb2 as hurstream_dot_v1_dot_spec__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ahurstream/v1/traffic.proto\x12\x0churstream.v1\x1a\x17hurstream/v1/spec.proto\"|\n\x06Stream\x12\x0c\n\x04name\x18\x01 \x01(\t\x12 \n\x04spec\x18\x02 \x01(\x0b\x32\x12.hurstream.v1.Spec\x12\x0e\n\x06\x63ursor\x18\x03 \x01(\x04\x12\n\n\x02id\x18\x04 \x01(\t\x12\x17\n\nstart_time\x18\x05 \x01(\x01H\x00\x88\x01\x01\x42\r\n\x0b_start_time\"a\n\x05Model\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12\x0f\n\x07summary\x18\x03 \x01(\t\x12+\n\nparameters\x18\x04 \x03(\x0b\x32\x17.hurstream.v1.Parameter\"\xb6\x01\n\tParameter\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04type\x18\x02 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x03 \x01(\t\x12\x14\n\x0c\x64\x65\x66\x61ult_json\x18\x04 \x01(\t\x12\r\n\x05range\x18\x05 \x01(\t\x12\x14\n\x07minimum\x18\x06 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x07maximum\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12\x0f\n\x07\x63hoices\x18\x08 \x03(\tB\n\n\x08_minimumB\n\n\x08_maximum\"\x13\n\x11ListModelsRequest\"9\n\x12ListModelsResponse\x12#\n\x06models\x18\x01 \x03(\x0b\x32\x13.hurstream.v1.Model\"\x9a\x01\n\x0fGenerateRequest\x12 \n\x04spec\x18\x01 \x01(\x0b\x32\x12.hurstream.v1.Spec\x12\x0e\n\x06offset\x18\x02 \x01(\x04\x12\x12\n\x05\x63ount\x18\x03 \x01(\x04H\x00\x88\x01\x01\x12\x12\n\nchunk_size\x18\x04 \x01(\r\x12\r\n\x05paced\x18\x05 \x01(\x08\x12\x14\n\x0clate_seconds\x18\x06 \x01(\x01\x42\x08\n\x06_count\"T\n\x10GenerateResponse\x12\x0e\n\x06offset\x18\x01 \x01(\x04\x12\x0e\n\x06values\x18\x02 \x03(\x01\x12 \n\x04spec\x18\x03 \x01(\x0b\x32\x12.hurstream.v1.Spec\"\xf5\x01\n\x16GeneratePacketsRequest\x12 \n\x04spec\x18\x01 \x01(\x0b\x32\x12.hurstream.v1.Spec\x12\x0e\n\x06offset\x18\x02 \x01(\x04\x12\x12\n\x05\x63ount\x18\x03 \x01(\x04H\x00\x88\x01\x01\x12\x12\n\nchunk_size\x18\x04 \x01(\r\x12\r\n\x05paced\x18\x05 \x01(\x08\x12\x14\n\x0clate_seconds\x18\x06 \x01(\x01\x12\x1d\n\x10\x64uration_seconds\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12\r\n\x05sizes\x18\x08 \x01(\t\x12\x0f\n\x07spacing\x18\t \x01(\tB\x08\n\x06_countB\x13\n\x11_duration_seconds\"\xa3\x01\n\x17GeneratePacketsResponse\x12\x0e\n\x06offset\x18\x01 \x01(\x04\x12\x15\n\rtimes_seconds\x18\x02 \x03(\x01\x12 \n\x04spec\x18\x03 \x01(\x0b\x32\x12.hurstream.v1.Spec\x12\x13\n\x0bsizes_bytes\x18\x04 \x03(\x07\x12\x15\n\rstart_seconds\x18\x05 \x01(\x01\x12\x13\n\x0b\x65nd_seconds\x18\x06 \x01(\x01\"m\n\x13\x43reateStreamRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12 \n\x04spec\x18\x02 \x01(\x0b\x32\x12.hurstream.v1.Spec\x12\x17\n\nstart_time\x18\x03 \x01(\x01H\x00\x88\x01\x01\x42\r\n\x0b_start_time\"<\n\x14\x43reateStreamResponse\x12$\n\x06stream\x18\x01 \x01(\x0b\x32\x14.hurstream.v1.Stream\" \n\x10GetStreamRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"9\n\x11GetStreamResponse\x12$\n\x06stream\x18\x01 \x01(\x0b\x32\x14.hurstream.v1.Stream\"(\n\x12ListStreamsRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\"U\n\x13ListStreamsResponse\x12%\n\x07streams\x18\x01 \x03(\x0b\x32\x14.hurstream.v1.Stream\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"?\n\x13UpdateStreamRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x11\n\x04mean\x18\x02 \x01(\x01H\x00\x88\x01\x01\x42\x07\n\x05_mean\"<\n\x14UpdateStreamResponse\x12$\n\x06stream\x18\x01 \x01(\x0b\x32\x14.hurstream.v1.Stream\"#\n\x13\x44\x65leteStreamRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"\x16\n\x14\x44\x65leteStreamResponse\"o\n\x0bPullRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05\x63ount\x18\x02 \x01(\r\x12\x13\n\x06offset\x18\x03 \x01(\x04H\x00\x88\x01\x01\x12\x11\n\tcaller_id\x18\x04 \x01(\t\x12\x10\n\x08sequence\x18\x05 \x01(\x04\x42\t\n\x07_offset\".\n\x0cPullResponse\x12\x0e\n\x06offset\x18\x01 \x01(\x04\x12\x0e\n\x06values\x18\x02 \x03(\x01\"\xaa\x01\n\x10SubscribeRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x13\n\x06offset\x18\x02 \x01(\x04H\x00\x88\x01\x01\x12\x12\n\x05\x63ount\x18\x03 \x01(\x04H\x01\x88\x01\x01\x12\x12\n\nchunk_size\x18\x04 \x01(\r\x12\r\n\x05paced\x18\x05 \x01(\x08\x12\x14\n\x0clate_seconds\x18\x06 \x01(\x01\x12\x11\n\tstream_id\x18\x07 \x01(\tB\t\n\x07_offsetB\x08\n\x06_count\"U\n\x11SubscribeResponse\x12\x0e\n\x06offset\x18\x01 \x01(\x04\x12\x0e\n\x06values\x18\x02 \x03(\x01\x12 \n\x04spec\x18\x03 \x01(\x0b\x32\x12.hurstream.v1.Spec\"\xb7\x01\n\x14SubscribeManyRequest\x12\r\n\x05names\x18\x01 \x03(\t\x12\x0f\n\x07offsets\x18\x02 \x03(\x04\x12\x12\n\x05\x63ount\x18\x03 \x01(\x04H\x00\x88\x01\x01\x12\x12\n\nchunk_size\x18\x04 \x01(\r\x12\r\n\x05paced\x18\x05 \x01(\x08\x12\x14\n\x0clate_seconds\x18\x06 \x01(\x01\x12\x12\n\nstream_ids\x18\x07 \x03(\t\x12\x14\n\x0clead_seconds\x18\x08 \x01(\x01\x42\x08\n\x06_count\"\x86\x01\n\x15SubscribeManyResponse\x12\x0f\n\x07offsets\x18\x01 \x03(\x06\x12\x0e\n\x06values\x18\x02 \x03(\x01\x12\x12\n\nstream_ids\x18\x03 \x03(\t\x12\x14\n\x0cslot_seconds\x18\x04 \x01(\x01\x12\x15\n\x08\x64ue_time\x18\x05 \x01(\x01H\x00\x88\x01\x01\x42\x0b\n\t_due_time2\xa2\x07\n\x0eTrafficService\x12O\n\nListModels\x12\x1f.hurstream.v1.ListModelsRequest\x1a .hurstream.v1.ListModelsResponse\x12K\n\x08Generate\x12\x1d.hurstream.v1.GenerateRequest\x1a\x1e.hurstream.v1.GenerateResponse0\x01\x12`\n\x0fGeneratePackets\x12$.hurstream.v1.GeneratePacketsRequest\x1a%.hurstream.v1.GeneratePacketsResponse0\x01\x12U\n\x0c\x43reateStream\x12!.hurstream.v1.CreateStreamRequest\x1a\".hurstream.v1.CreateStreamResponse\x12L\n\tGetStream\x12\x1e.hurstream.v1.GetStreamRequest\x1a\x1f.hurstream.v1.GetStreamResponse\x12R\n\x0bListStreams\x12 .hurstream.v1.ListStreamsRequest\x1a!.hurstream.v1.ListStreamsResponse\x12U\n\x0cUpdateStream\x12!.hurstream.v1.UpdateStreamRequest\x1a\".hurstream.v1.UpdateStreamResponse\x12U\n\x0c\x44\x65leteStream\x12!.hurstream.v1.DeleteStreamRequest\x1a\".hurstream.v1.DeleteStreamResponse\x12=\n\x04Pull\x12\x19.hurstream.v1.PullRequest\x1a\x1a.hurstream.v1.PullResponse\x12N\n\tSubscribe\x12\x1e.hurstream.v1.SubscribeRequest\x1a\x1f.hurstream.v1.SubscribeResponse0\x01\x12Z\n\rSubscribeMany\x12\".hurstream.v1.SubscribeManyRequest\x1a#.hurstream.v1.SubscribeManyResponse0\x01\x42\x31\n\x0churstream.v1B\x07TrafficZ\x18hurstream/v1;hurstreamv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ahurstream/v1/traffic.proto\x12\x0churstream.v1\x1a\x17hurstream/v1/spec.proto\"|\n\x06Stream\x12\x0c\n\x04name\x18\x01 \x01(\t\x12 \n\x04spec\x18\x02 \x01(\x0b\x32\x12.hurstream.v1.Spec\x12\x0e\n\x06\x63ursor\x18\x03 \x01(\x04\x12\n\n\x02id\x18\x04 \x01(\t\x12\x17\n\nstart_time\x18\x05 \x01(\x01H\x00\x88\x01\x01\x42\r\n\x0b_start_time\"a\n\x05Model\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12\x0f\n\x07summary\x18\x03 \x01(\t\x12+\n\nparameters\x18\x04 \x03(\x0b\x32\x17.hurstream.v1.Parameter\"\xb6\x01\n\tParameter\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04type\x18\x02 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x03 \x01(\t\x12\x14\n\x0c\x64\x65\x66\x61ult_json\x18\x04 \x01(\t\x12\r\n\x05range\x18\x05 \x01(\t\x12\x14\n\x07minimum\x18\x06 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x07maximum\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12\x0f\n\x07\x63hoices\x18\x08 \x03(\tB\n\n\x08_minimumB\n\n\x08_maximum\"\x13\n\x11ListModelsRequest\"9\n\x12ListModelsResponse\x12#\n\x06models\x18\x01 \x03(\x0b\x32\x13.hurstream.v1.Model\"\x9a\x01\n\x0fGenerateRequest\x12 \n\x04spec\x18\x01 \x01(\x0b\x32\x12.hurstream.v1.Spec\x12\x0e\n\x06offset\x18\x02 \x01(\x04\x12\x12\n\x05\x63ount\x18\x03 \x01(\x04H\x00\x88\x01\x01\x12\x12\n\nchunk_size\x18\x04 \x01(\r\x12\r\n\x05paced\x18\x05 \x01(\x08\x12\x14\n\x0clate_seconds\x18\x06 \x01(\x01\x42\x08\n\x06_count\"T\n\x10GenerateResponse\x12\x0e\n\x06offset\x18\x01 \x01(\x04\x12\x0e\n\x06values\x18\x02 \x03(\x01\x12 \n\x04spec\x18\x03 \x01(\x0b\x32\x12.hurstream.v1.Spec\"\x84\x02\n\x16GeneratePacketsRequest\x12 \n\x04spec\x18\x01 \x01(\x0b\x32\x12.hurstream.v1.Spec\x12\x0e\n\x06offset\x18\x02 \x01(\x04\x12\x12\n\x05\x63ount\x18\x03 \x01(\x04H\x00\x88\x01\x01\x12\x12\n\nchunk_size\x18\x04 \x01(\r\x12\r\n\x05paced\x18\x05 \x01(\x08\x12\x14\n\x0clate_seconds\x18\x06 \x01(\x01\x12\x1d\n\x10\x64uration_seconds\x18\x07 \x01(\x01H\x01\x88\x01\x01\x12\r\n\x05sizes\x18\x08 \x01(\t\x12\x0f\n\x07spacing\x18\t \x01(\t\x12\r\n\x05\x66lows\x18\n \x01(\rB\x08\n\x06_countB\x13\n\x11_duration_seconds\"\xef\x01\n\x17GeneratePacketsResponse\x12\x0e\n\x06offset\x18\x01 \x01(\x04\x12\x15\n\rtimes_seconds\x18\x02 \x03(\x01\x12 \n\x04spec\x18\x03 \x01(\x0b\x32\x12.hurstream.v1.Spec\x12\x13\n\x0bsizes_bytes\x18\x04 \x03(\x07\x12\x15\n\rstart_seconds\x18\x05 \x01(\x01\x12\x13\n\x0b\x65nd_seconds\x18\x06 \x01(\x01\x12\'\n\x05marks\x18\x07 \x03(\x0b\x32\x18.hurstream.v1.MarkValues\x12\x12\n\nflow_count\x18\x08 \x01(\r\x12\r\n\x05\x66lows\x18\t \x03(\x07\"9\n\nMarkValues\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05whole\x18\x02 \x01(\x08\x12\x0e\n\x06values\x18\x03 \x03(\x01\"m\n\x13\x43reateStreamRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12 \n\x04spec\x18\x02 \x01(\x0b\x32\x12.hurstream.v1.Spec\x12\x17\n\nstart_time\x18\x03 \x01(\x01H\x00\x88\x01\x01\x42\r\n\x0b_start_time\"<\n\x14\x43reateStreamResponse\x12$\n\x06stream\x18\x01 \x01(\x0b\x32\x14.hurstream.v1.Stream\" \n\x10GetStreamRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"9\n\x11GetStreamResponse\x12$\n\x06stream\x18\x01 \x01(\x0b\x32\x14.hurstream.v1.Stream\"(\n\x12ListStreamsRequest\x12\x12\n\npage_token\x18\x01 \x01(\t\"U\n\x13ListStreamsResponse\x12%\n\x07streams\x18\x01 \x03(\x0b\x32\x14.hurstream.v1.Stream\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"?\n\x13UpdateStreamRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x11\n\x04mean\x18\x02 \x01(\x01H\x00\x88\x01\x01\x42\x07\n\x05_mean\"<\n\x14UpdateStreamResponse\x12$\n\x06stream\x18\x01 \x01(\x0b\x32\x14.hurstream.v1.Stream\"#\n\x13\x44\x65leteStreamRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"\x16\n\x14\x44\x65leteStreamResponse\"~\n\x0bPullRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05\x63ount\x18\x02 \x01(\r\x12\x13\n\x06offset\x18\x03 \x01(\x04H\x00\x88\x01\x01\x12\x11\n\tcaller_id\x18\x04 \x01(\t\x12\x10\n\x08sequence\x18\x05 \x01(\x04\x12\r\n\x05marks\x18\x06 \x01(\x08\x42\t\n\x07_offset\"W\n\x0cPullResponse\x12\x0e\n\x06offset\x18\x01 \x01(\x04\x12\x0e\n\x06values\x18\x02 \x03(\x01\x12\'\n\x05marks\x18\x03 \x03(\x0b\x32\x18.hurstream.v1.MarkValues\"\xaa\x01\n\x10SubscribeRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x13\n\x06offset\x18\x02 \x01(\x04H\x00\x88\x01\x01\x12\x12\n\x05\x63ount\x18\x03 \x01(\x04H\x01\x88\x01\x01\x12\x12\n\nchunk_size\x18\x04 \x01(\r\x12\r\n\x05paced\x18\x05 \x01(\x08\x12\x14\n\x0clate_seconds\x18\x06 \x01(\x01\x12\x11\n\tstream_id\x18\x07 \x01(\tB\t\n\x07_offsetB\x08\n\x06_count\"U\n\x11SubscribeResponse\x12\x0e\n\x06offset\x18\x01 \x01(\x04\x12\x0e\n\x06values\x18\x02 \x03(\x01\x12 \n\x04spec\x18\x03 \x01(\x0b\x32\x12.hurstream.v1.Spec\"\xb7\x01\n\x14SubscribeManyRequest\x12\r\n\x05names\x18\x01 \x03(\t\x12\x0f\n\x07offsets\x18\x02 \x03(\x04\x12\x12\n\x05\x63ount\x18\x03 \x01(\x04H\x00\x88\x01\x01\x12\x12\n\nchunk_size\x18\x04 \x01(\r\x12\r\n\x05paced\x18\x05 \x01(\x08\x12\x14\n\x0clate_seconds\x18\x06 \x01(\x01\x12\x12\n\nstream_ids\x18\x07 \x03(\t\x12\x14\n\x0clead_seconds\x18\x08 \x01(\x01\x42\x08\n\x06_count\"\x86\x01\n\x15SubscribeManyResponse\x12\x0f\n\x07offsets\x18\x01 \x03(\x06\x12\x0e\n\x06values\x18\x02 \x03(\x01\x12\x12\n\nstream_ids\x18\x03 \x03(\t\x12\x14\n\x0cslot_seconds\x18\x04 \x01(\x01\x12\x15\n\x08\x64ue_time\x18\x05 \x01(\x01H\x00\x88\x01\x01\x42\x0b\n\t_due_time2\xa2\x07\n\x0eTrafficService\x12O\n\nListModels\x12\x1f.hurstream.v1.ListModelsRequest\x1a .hurstream.v1.ListModelsResponse\x12K\n\x08Generate\x12\x1d.hurstream.v1.GenerateRequest\x1a\x1e.hurstream.v1.GenerateResponse0\x01\x12`\n\x0fGeneratePackets\x12$.hurstream.v1.GeneratePacketsRequest\x1a%.hurstream.v1.GeneratePacketsResponse0\x01\x12U\n\x0c\x43reateStream\x12!.hurstream.v1.CreateStreamRequest\x1a\".hurstream.v1.CreateStreamResponse\x12L\n\tGetStream\x12\x1e.hurstream.v1.GetStreamRequest\x1a\x1f.hurstream.v1.GetStreamResponse\x12R\n\x0bListStreams\x12 .hurstream.v1.ListStreamsRequest\x1a!.hurstream.v1.ListStreamsResponse\x12U\n\x0cUpdateStream\x12!.hurstream.v1.UpdateStreamRequest\x1a\".hurstream.v1.UpdateStreamResponse\x12U\n\x0c\x44\x65leteStream\x12!.hurstream.v1.DeleteStreamRequest\x1a\".hurstream.v1.DeleteStreamResponse\x12=\n\x04Pull\x12\x19.hurstream.v1.PullRequest\x1a\x1a.hurstream.v1.PullResponse\x12N\n\tSubscribe\x12\x1e.hurstream.v1.SubscribeRequest\x1a\x1f.hurstream.v1.SubscribeResponse0\x01\x12Z\n\rSubscribeMany\x12\".hurstream.v1.SubscribeManyRequest\x1a#.hurstream.v1.SubscribeManyResponse0\x01\x42\x31\n\x0churstream.v1B\x07TrafficZ\x18hurstream/v1;hurstreamv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -48,41 +48,43 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GENERATERESPONSE']._serialized_start=716
   _globals['_GENERATERESPONSE']._serialized_end=800
   _globals['_GENERATEPACKETSREQUEST']._serialized_start=803
-  _globals['_GENERATEPACKETSREQUEST']._serialized_end=1048
-  _globals['_GENERATEPACKETSRESPONSE']._serialized_start=1051
-  _globals['_GENERATEPACKETSRESPONSE']._serialized_end=1214
-  _globals['_CREATESTREAMREQUEST']._serialized_start=1216
-  _globals['_CREATESTREAMREQUEST']._serialized_end=1325
-  _globals['_CREATESTREAMRESPONSE']._serialized_start=1327
-  _globals['_CREATESTREAMRESPONSE']._serialized_end=1387
-  _globals['_GETSTREAMREQUEST']._serialized_start=1389
-  _globals['_GETSTREAMREQUEST']._serialized_end=1421
-  _globals['_GETSTREAMRESPONSE']._serialized_start=1423
-  _globals['_GETSTREAMRESPONSE']._serialized_end=1480
-  _globals['_LISTSTREAMSREQUEST']._serialized_start=1482
-  _globals['_LISTSTREAMSREQUEST']._serialized_end=1522
-  _globals['_LISTSTREAMSRESPONSE']._serialized_start=1524
-  _globals['_LISTSTREAMSRESPONSE']._serialized_end=1609
-  _globals['_UPDATESTREAMREQUEST']._serialized_start=1611
-  _globals['_UPDATESTREAMREQUEST']._serialized_end=1674
-  _globals['_UPDATESTREAMRESPONSE']._serialized_start=1676
-  _globals['_UPDATESTREAMRESPONSE']._serialized_end=1736
-  _globals['_DELETESTREAMREQUEST']._serialized_start=1738
-  _globals['_DELETESTREAMREQUEST']._serialized_end=1773
-  _globals['_DELETESTREAMRESPONSE']._serialized_start=1775
-  _globals['_DELETESTREAMRESPONSE']._serialized_end=1797
-  _globals['_PULLREQUEST']._serialized_start=1799
-  _globals['_PULLREQUEST']._serialized_end=1910
-  _globals['_PULLRESPONSE']._serialized_start=1912
-  _globals['_PULLRESPONSE']._serialized_end=1958
-  _globals['_SUBSCRIBEREQUEST']._serialized_start=1961
-  _globals['_SUBSCRIBEREQUEST']._serialized_end=2131
-  _globals['_SUBSCRIBERESPONSE']._serialized_start=2133
-  _globals['_SUBSCRIBERESPONSE']._serialized_end=2218
-  _globals['_SUBSCRIBEMANYREQUEST']._serialized_start=2221
-  _globals['_SUBSCRIBEMANYREQUEST']._serialized_end=2404
-  _globals['_SUBSCRIBEMANYRESPONSE']._serialized_start=2407
-  _globals['_SUBSCRIBEMANYRESPONSE']._serialized_end=2541
-  _globals['_TRAFFICSERVICE']._serialized_start=2544
-  _globals['_TRAFFICSERVICE']._serialized_end=3474
+  _globals['_GENERATEPACKETSREQUEST']._serialized_end=1063
+  _globals['_GENERATEPACKETSRESPONSE']._serialized_start=1066
+  _globals['_GENERATEPACKETSRESPONSE']._serialized_end=1305
+  _globals['_MARKVALUES']._serialized_start=1307
+  _globals['_MARKVALUES']._serialized_end=1364
+  _globals['_CREATESTREAMREQUEST']._serialized_start=1366
+  _globals['_CREATESTREAMREQUEST']._serialized_end=1475
+  _globals['_CREATESTREAMRESPONSE']._serialized_start=1477
+  _globals['_CREATESTREAMRESPONSE']._serialized_end=1537
+  _globals['_GETSTREAMREQUEST']._serialized_start=1539
+  _globals['_GETSTREAMREQUEST']._serialized_end=1571
+  _globals['_GETSTREAMRESPONSE']._serialized_start=1573
+  _globals['_GETSTREAMRESPONSE']._serialized_end=1630
+  _globals['_LISTSTREAMSREQUEST']._serialized_start=1632
+  _globals['_LISTSTREAMSREQUEST']._serialized_end=1672
+  _globals['_LISTSTREAMSRESPONSE']._serialized_start=1674
+  _globals['_LISTSTREAMSRESPONSE']._serialized_end=1759
+  _globals['_UPDATESTREAMREQUEST']._serialized_start=1761
+  _globals['_UPDATESTREAMREQUEST']._serialized_end=1824
+  _globals['_UPDATESTREAMRESPONSE']._serialized_start=1826
+  _globals['_UPDATESTREAMRESPONSE']._serialized_end=1886
+  _globals['_DELETESTREAMREQUEST']._serialized_start=1888
+  _globals['_DELETESTREAMREQUEST']._serialized_end=1923
+  _globals['_DELETESTREAMRESPONSE']._serialized_start=1925
+  _globals['_DELETESTREAMRESPONSE']._serialized_end=1947
+  _globals['_PULLREQUEST']._serialized_start=1949
+  _globals['_PULLREQUEST']._serialized_end=2075
+  _globals['_PULLRESPONSE']._serialized_start=2077
+  _globals['_PULLRESPONSE']._serialized_end=2164
+  _globals['_SUBSCRIBEREQUEST']._serialized_start=2167
+  _globals['_SUBSCRIBEREQUEST']._serialized_end=2337
+  _globals['_SUBSCRIBERESPONSE']._serialized_start=2339
+  _globals['_SUBSCRIBERESPONSE']._serialized_end=2424
+  _globals['_SUBSCRIBEMANYREQUEST']._serialized_start=2427
+  _globals['_SUBSCRIBEMANYREQUEST']._serialized_end=2610
+  _globals['_SUBSCRIBEMANYRESPONSE']._serialized_start=2613
+  _globals['_SUBSCRIBEMANYRESPONSE']._serialized_end=2747
+  _globals['_TRAFFICSERVICE']._serialized_start=2750
+  _globals['_TRAFFICSERVICE']._serialized_end=3680
 # @@protoc_insertion_point(module_scope)

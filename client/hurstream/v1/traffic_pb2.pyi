@@ -268,6 +268,7 @@ class GeneratePacketsRequest(_message.Message):
     DURATION_SECONDS_FIELD_NUMBER: _builtins.int
     SIZES_FIELD_NUMBER: _builtins.int
     SPACING_FIELD_NUMBER: _builtins.int
+    FLOWS_FIELD_NUMBER: _builtins.int
     offset: _builtins.int
     """The first packet. Offsets and counts are in packets here."""
     count: _builtins.int
@@ -285,7 +286,11 @@ class GeneratePacketsRequest(_message.Message):
     "60:7,590:4,1514:1". Empty: the model's own sizes, or the default.
     """
     spacing: _builtins.str
-    """Where packets fall inside a slot: "even" (the default) or "random"."""
+    """Where packets fall inside a slot: "even" or "random". Empty: the spec's own, or else even."""
+    flows: _builtins.int
+    """Share the rate between so many independent flows, at most 4,096, merged in time order. 0: one.
+    A server older than 1.2 ignores this, so check the response's `flow_count`.
+    """
     @_builtins.property
     def spec(self) -> _spec_pb2.Spec: ...
     def __init__(
@@ -300,10 +305,11 @@ class GeneratePacketsRequest(_message.Message):
         duration_seconds: _builtins.float | None = ...,
         sizes: _builtins.str = ...,
         spacing: _builtins.str = ...,
+        flows: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_count", b"_count", "_duration_seconds", b"_duration_seconds", "count", b"count", "duration_seconds", b"duration_seconds", "spec", b"spec"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_count", b"_count", "_duration_seconds", b"_duration_seconds", "chunk_size", b"chunk_size", "count", b"count", "duration_seconds", b"duration_seconds", "late_seconds", b"late_seconds", "offset", b"offset", "paced", b"paced", "sizes", b"sizes", "spacing", b"spacing", "spec", b"spec"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_count", b"_count", "_duration_seconds", b"_duration_seconds", "chunk_size", b"chunk_size", "count", b"count", "duration_seconds", b"duration_seconds", "flows", b"flows", "late_seconds", b"late_seconds", "offset", b"offset", "paced", b"paced", "sizes", b"sizes", "spacing", b"spacing", "spec", b"spec"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__count: _TypeAlias = _typing.Literal["count"]  # noqa: Y015
     _WhichOneofArgType__count: _TypeAlias = _typing.Literal["_count", b"_count"]  # noqa: Y015
@@ -328,6 +334,9 @@ class GeneratePacketsResponse(_message.Message):
     SIZES_BYTES_FIELD_NUMBER: _builtins.int
     START_SECONDS_FIELD_NUMBER: _builtins.int
     END_SECONDS_FIELD_NUMBER: _builtins.int
+    MARKS_FIELD_NUMBER: _builtins.int
+    FLOW_COUNT_FIELD_NUMBER: _builtins.int
+    FLOWS_FIELD_NUMBER: _builtins.int
     offset: _builtins.int
     """The number of the first packet."""
     start_seconds: _builtins.float
@@ -336,6 +345,8 @@ class GeneratePacketsResponse(_message.Message):
     """
     end_seconds: _builtins.float
     """Where it ends. No later packet is earlier than this."""
+    flow_count: _builtins.int
+    """The number of flows, if there are several..."""
     @_builtins.property
     def times_seconds(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """From the stream's start."""
@@ -350,6 +361,14 @@ class GeneratePacketsResponse(_message.Message):
     def sizes_bytes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """Ethernet frames without the checksum."""
 
+    @_builtins.property
+    def marks(self) -> _containers.RepeatedCompositeFieldContainer[Global___MarkValues]:
+        """For the twin or replay of a log: the sizes of each packet's request."""
+
+    @_builtins.property
+    def flows(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """...and then the flow of each packet, from 0."""
+
     def __init__(
         self,
         *,
@@ -359,14 +378,49 @@ class GeneratePacketsResponse(_message.Message):
         sizes_bytes: _abc.Iterable[_builtins.int] | None = ...,
         start_seconds: _builtins.float = ...,
         end_seconds: _builtins.float = ...,
+        marks: _abc.Iterable[Global___MarkValues] | None = ...,
+        flow_count: _builtins.int = ...,
+        flows: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["spec", b"spec"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["end_seconds", b"end_seconds", "offset", b"offset", "sizes_bytes", b"sizes_bytes", "spec", b"spec", "start_seconds", b"start_seconds", "times_seconds", b"times_seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["end_seconds", b"end_seconds", "flow_count", b"flow_count", "flows", b"flows", "marks", b"marks", "offset", b"offset", "sizes_bytes", b"sizes_bytes", "spec", b"spec", "start_seconds", b"start_seconds", "times_seconds", b"times_seconds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GeneratePacketsResponse: _TypeAlias = GeneratePacketsResponse  # noqa: Y015
+
+@_typing.final
+class MarkValues(_message.Message):
+    """One of the sizes that requests carry, such as their tokens or bytes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    WHOLE_FIELD_NUMBER: _builtins.int
+    VALUES_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The name of the log's column."""
+    whole: _builtins.bool
+    """Whether every value in the whole stream is a whole number."""
+    @_builtins.property
+    def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One for each request, in order of time."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        whole: _builtins.bool = ...,
+        values: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "values", b"values", "whole", b"whole"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MarkValues: _TypeAlias = MarkValues  # noqa: Y015
 
 @_typing.final
 class CreateStreamRequest(_message.Message):
@@ -593,6 +647,7 @@ class PullRequest(_message.Message):
     OFFSET_FIELD_NUMBER: _builtins.int
     CALLER_ID_FIELD_NUMBER: _builtins.int
     SEQUENCE_FIELD_NUMBER: _builtins.int
+    MARKS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     count: _builtins.int
     """At least 1, and by default at most 262,144. A fixed-length stream's last chunk may be shorter,
@@ -604,6 +659,10 @@ class PullRequest(_message.Message):
     """To make retries safe, choose a random id of at most 64 characters for each thread..."""
     sequence: _builtins.int
     """...and raise this number for each new pull. The same number gets the same range again."""
+    marks: _builtins.bool
+    """Also send the marks of the requests that the samples count, if the spec has any. If they do not
+    fit a message, the call is RESOURCE_EXHAUSTED and names the offset at which to read them again.
+    """
     def __init__(
         self,
         *,
@@ -612,10 +671,11 @@ class PullRequest(_message.Message):
         offset: _builtins.int | None = ...,
         caller_id: _builtins.str = ...,
         sequence: _builtins.int = ...,
+        marks: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_offset", b"_offset", "offset", b"offset"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_offset", b"_offset", "caller_id", b"caller_id", "count", b"count", "name", b"name", "offset", b"offset", "sequence", b"sequence"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_offset", b"_offset", "caller_id", b"caller_id", "count", b"count", "marks", b"marks", "name", b"name", "offset", b"offset", "sequence", b"sequence"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__offset: _TypeAlias = _typing.Literal["offset"]  # noqa: Y015
     _WhichOneofArgType__offset: _TypeAlias = _typing.Literal["_offset", b"_offset"]  # noqa: Y015
@@ -629,21 +689,27 @@ class PullResponse(_message.Message):
 
     OFFSET_FIELD_NUMBER: _builtins.int
     VALUES_FIELD_NUMBER: _builtins.int
+    MARKS_FIELD_NUMBER: _builtins.int
     offset: _builtins.int
     """The number of the first value."""
     @_builtins.property
     def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The amount of traffic in each slot."""
 
+    @_builtins.property
+    def marks(self) -> _containers.RepeatedCompositeFieldContainer[Global___MarkValues]:
+        """If asked for: the sizes of these slots' requests, as GeneratePackets gives them."""
+
     def __init__(
         self,
         *,
         offset: _builtins.int = ...,
         values: _abc.Iterable[_builtins.float] | None = ...,
+        marks: _abc.Iterable[Global___MarkValues] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["offset", b"offset", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["marks", b"marks", "offset", b"offset", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

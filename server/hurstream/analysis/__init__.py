@@ -1,7 +1,7 @@
 """From a trace to a twin and its queues: fitting, sizing, queueing and plots."""
 
 from hurstream.analysis.errors import AnalysisError
-from hurstream.analysis.fitting.scorecard import Scorecard, Tie, Ties
+from hurstream.analysis.fitting.scorecard import MarkScore, Scorecard, Tie, Ties
 from hurstream.analysis.outcomes import Interval, QueuePoint, QueueResult
 from hurstream.analysis.plots import plot_estimate, plot_queues, plot_size
 from hurstream.analysis.queues import compare_queues
@@ -16,6 +16,7 @@ __all__ = [
     "Candidate",
     "DelayPoint",
     "Interval",
+    "MarkScore",
     "Peak",
     "Profile",
     "QueuePoint",

@@ -13,6 +13,7 @@ from hurstream.analysis.candidates import Keys, rounded
 from hurstream.analysis.errors import AnalysisError
 from hurstream.analysis.fitting.channels import fit_channels
 from hurstream.analysis.fitting.keys import Fitted, fit_replay, fit_twin, trace_keys
+from hurstream.analysis.fitting.logs import Log
 from hurstream.analysis.fitting.scorecard import (
     LOADS,
     Scorecard,
@@ -104,7 +105,7 @@ def fit(
     `model` is `twin` (the default), `replay` (the trace itself, looped), `fgn`, `cascade-levels`,
     `cascade-beta`, or `cascade` for the closer of those two. `slot_seconds` and `unit` go into the
     spec, and are a trace's own by default. A trace read with `keep_packets` passes on its packet
-    sizes. `octaves` is as in `estimate`. `seed` has no part in the fit.
+    sizes, or its marks. `octaves` is as in `estimate`. `seed` has no part in the fit.
 
     The traces that `read_traces` gives become the channels of one twin or replay.
     """
@@ -116,7 +117,7 @@ def fit(
         return _fit_table(table, model, slot_seconds, unit, octaves, seed, report)
     if isinstance(trace, Sequence) and len(trace) == 1 and isinstance(trace[0], Recording):
         trace = trace[0]
-    packet_sizes = None
+    packet_sizes, log = None, Log(trace if model in ("twin", "replay") and unit != "bytes" else ())
     if isinstance(trace, Recording):
         slot_seconds, unit = slot_seconds or trace.slot_seconds, unit or trace.unit
         packet_sizes, trace = trace.packet_sizes, trace.values
@@ -135,8 +136,14 @@ def fit(
         if model == "replay":
             fitted = fit_replay(traffic)
         else:
-            fitted = fit_twin(traffic, plain.slot_seconds, common, lambda done: report(done, 1.2))
+            fitted = fit_twin(
+                traffic, plain.slot_seconds, common, lambda done: report(done, 1.2 + bool(log))
+            )
             warnings += _about_evidence(traffic)
+        if log:
+            common |= log.keys(
+                fitted.keys, fitted.traffic, plain.slot_seconds, lambda done: report(1 + done, 2.2)
+            )
     bench = _Bench(
         fitted.traffic, measured.hurst if measured else 0.5, octaves, common | fitted.keys
     )
@@ -148,6 +155,9 @@ def fit(
     tried.sort(key=lambda candidate: candidate.mismatch)
     best = tried[0]
     card = score(fitted.traffic, best.spec)
+    if log:
+        card = replace(card, marks=log.score(fitted.traffic, best.spec))
+    warnings += log.warnings
     if measured and not fitted.keys:
         warnings += _about_likeness(best, bench.target, measured.high - measured.hurst)
     warnings += about_scorecard(card, best.name)

@@ -40,7 +40,8 @@ class Format:
     addressed: bool = False
     sizes: str | None = None  # where the format dictates them
     units: tuple[str, ...] = ()  # where it cannot take them all
-    flows: bool = False
+    flows: bool = False  # whether it tells them apart
+    marks: bool = False  # whether it takes the sizes that requests carry
     tokens: bool = False  # whether a line is a request to a language model
 
 
@@ -50,7 +51,9 @@ def choose_format(name: str | None, output: str) -> Format:
     from hurstream.traces.exports import ditg, k6, llm, mahimahi, mgen, ns3, pcap, pensieve, tables
 
     opportunity = str(mahimahi.OPPORTUNITY_BYTES)
-    requests = partial(Format, takes="packets", endless=True, units=_REQUESTS, tokens=True)
+    requests = partial(
+        Format, takes="packets", endless=True, units=_REQUESTS, marks=True, tokens=True
+    )
     capture = partial(
         Format, takes="packets", endless=True, binary=True, addressed=True, flows=True
     )
@@ -60,7 +63,7 @@ def choose_format(name: str | None, output: str) -> Format:
         Format("npy", tables.write_npy, "samples", binary=True),
         capture("pcap", pcap.write_pcap),
         capture("pcap-ns", partial(pcap.write_pcap, ticks_a_second=10**9)),
-        Format("packets", tables.write_packet_csv, "packets", endless=True, flows=True),
+        Format("packets", tables.write_packet_csv, "packets", endless=True, flows=True, marks=True),
         Format("mahimahi", mahimahi.write_mahimahi, "packets", sizes=opportunity),
         Format("mgen", mgen.write_mgen, "packets", addressed=True),
         Format("ditg", ditg.write_ditg, "packets"),

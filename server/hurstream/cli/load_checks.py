@@ -29,8 +29,8 @@ def warn_if_smooth(traffic: Traffic, packets: PacketOptions | None) -> None:
     drawn = model.scaling is Scaling.DRAW or model.model == "poisson"
     if model.unit != "requests" or model.shifts or drawn:
         return
-    if packets is None and model.fitted:
-        return  # its counts are as smooth as its trace's
+    if model.fitted and (packets is None or (packets.spacing or model.own_spacing) == "random"):
+        return  # it is as smooth as its trace
     # Without its shaping, whose ramps would pass for bursts.
     steady = {"envelope": None, "exact_mean": False, "mean_changes": ()}
     probe = model.model_copy(update={**steady, "length": min(model.length or 2**62, _PROBED_SLOTS)})
@@ -41,10 +41,11 @@ def warn_if_smooth(traffic: Traffic, packets: PacketOptions | None) -> None:
     # Either figure of n Poisson values is 1, give or take at most √(2/n).
     if count >= _FEWEST_PROBED and value < min(0.9, 1 - 3 * math.sqrt(2 / count)):
         crowded = packets is not None and packets.spacing != "random" and model.expected_mean >= 10
+        remedy = f"use the load model{', or --spacing random' if crowded else ''}"
         warn(
             [
                 f"these requests are smoother than Poisson ({figure} is {value:.2f}, not 1 or "
-                f"more): use the load model{', or --spacing random' if crowded else ''}"
+                f"more): {'give --spacing random' if model.fitted else remedy}"
             ]
         )
 

@@ -32,11 +32,14 @@ class PacketOptions:
     ] = None
     spacing: Annotated[
         str | None,
-        typer.Option(metavar="even|random", help="Packet times within a slot; even by default."),
+        typer.Option(
+            metavar="even|random",
+            help="Packet times within a slot. By default the spec's own, or even.",
+        ),
     ] = None
 
     def arguments(self) -> dict[str, Any]:
-        return {"sizes": self.sizes, "spacing": "even" if self.spacing is None else self.spacing}
+        return {"sizes": self.sizes, "spacing": self.spacing}
 
 
 @dataclass(frozen=True)

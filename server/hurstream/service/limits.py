@@ -90,6 +90,18 @@ class Limits:
             problem = f"{subject} {needed:,.0f} MiB, and may have {room:,.0f}"
             raise OverLimit(field, f"{problem} (--max-memory-mib)")
 
+    def flows(self, spec: Spec, flows: int, size: int) -> None:
+        """Refuse flows that together pass what one spec may take. `size` is their bytes."""
+        self.fits("flows", f"{flows:,} flows of this spec need", size)
+        if isinstance(spec, FixedLengthModel):
+            first, most, flag = spec.length, self._settings.max_block_length, "--max-block-length"
+        else:
+            first = (spec.length or 0) if spec.exact_mean else 1
+            most, flag = self._most_replayed(spec), "--max-replay"
+        if flows * first > most:
+            problem = f"{flows:,} flows first compute {flows * first:,} samples"
+            raise OverLimit("flows", f"{problem}; this spec's limit is {most:,} ({flag})")
+
     def replay(self, spec: Spec | None, distance: float) -> None:
         """Refuse to compute and discard too many samples of a spec, or else of fgn."""
         if distance <= 0 or (spec is not None and is_random_access(spec)):

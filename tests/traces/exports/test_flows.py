@@ -27,7 +27,7 @@ def test_flows_have_their_own_ports_and_share_the_rate(cli, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        (("--format", "csv"), "pcap and packets"),
+        (("--format", "csv", "--flows", 0), "from 1 to 4096"),
         (("--format", "pcap", "--to", "127.0.0.1:65533"), "65535"),
     ],
 )

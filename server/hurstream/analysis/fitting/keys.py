@@ -52,7 +52,9 @@ def trace_keys(
         # Whole numbers of nothing in particular are counts, unless they are multiples of a size.
         if unit != "bytes" and (unit or step == 1) and traffic.max() <= MAX_MEAN:
             keys["rescaling"] |= count_keys(traffic)
-    if sizes is not None and unit != "requests":
+    if unit == "requests":
+        keys["spacing"] = "random"  # independent users do not take turns within a slot
+    elif sizes is not None:
         keys |= _packet_mix(sizes)
     return keys
 

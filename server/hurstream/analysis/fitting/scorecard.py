@@ -32,6 +32,16 @@ _LIKENESS_SLOTS = 2**15
 
 
 @dataclass(frozen=True)
+class MarkScore:
+    """How one of the sizes that a log's requests carry compares, such as their tokens."""
+
+    name: str
+    queue: float  # as in `Scorecard`, for the sum of the sizes in each slot
+    queue_ratios: tuple[float, ...]
+    sizes: float  # the mean distance between the percentiles of one request's size, over the mean
+
+
+@dataclass(frozen=True)
 class Scorecard:
     """Each figure is a median over runs of the trace's length, with seeds not used to fit."""
 
@@ -45,6 +55,13 @@ class Scorecard:
     mean: float  # how far a run's mean is from the trace's, as a share of it
     silent_runs: int
     likeness: float  # the best correlation of changes with the trace's at any lag; 1 for a replay
+    marks: tuple[MarkScore, ...] = ()
+
+
+def judged_runs(spec: Spec, work: int) -> list[Spec]:
+    """The runs that a spec is judged by, if each makes `work` values."""
+    runs = range(min(max(_WORK // work, _FEWEST_RUNS), _RUNS))
+    return [spec.model_copy(update={"seed": _FIRST_SEED + run}) for run in runs]
 
 
 @dataclass(frozen=True)
@@ -67,9 +84,7 @@ class Ties:
 
 
 def runs_of(spec: Spec, slots: int) -> Iterator[Floats]:
-    """The runs that a spec is judged by."""
-    for run in range(min(max(_WORK // slots, _FEWEST_RUNS), _RUNS)):
-        yield open_stream(spec.model_copy(update={"seed": _FIRST_SEED + run})).read(slots)
+    return (open_stream(run).read(slots) for run in judged_runs(spec, slots))
 
 
 def score(traffic: Floats, spec: Spec, origin: float = 0.0) -> Scorecard:
@@ -134,6 +149,10 @@ def about_scorecard(card: Scorecard, model: str) -> Iterator[str]:
         return
     if card.queue > 2:
         yield f"the twin's mean queue misses the trace's by a factor of {card.queue:.1f}; {instead}"
+    for mark in card.marks:
+        if mark.queue > 2:
+            miss = f"misses the trace's by a factor of {mark.queue:.1f}"
+            yield f"the twin's mean queue of {mark.name!r} {miss}; {instead}"
     if card.outages > 2 and max(card.outage_shares) > NO_OUTAGE:
         trace, twin = card.outage_shares
         yield f"outages take {twin:.1%} of the twin's time and {trace:.1%} of the trace's"

@@ -18,7 +18,7 @@ from hurstream.cli.terminal import note, print_table, progress, warn
 from hurstream.cli.trace_options import ChannelOptions, load_traces
 
 if TYPE_CHECKING:
-    from hurstream.analysis import Profile, Scorecard, Twin
+    from hurstream.analysis import MarkScore, Profile, Scorecard, Twin
 
 
 @option_group("reading", ChannelOptions)
@@ -122,13 +122,16 @@ def _print_report(twin: "Twin", unit: str | None, *, timed: bool) -> None:
 
 
 def _scorecard_rows(card: "Scorecard", twin: "Twin") -> Iterator[tuple[str, ...]]:
-    ratios = ", ".join(map(reports.amount, card.queue_ratios))
-    loads = ", ".join(f"{load:g}" for load in twin.loads)
-    worst = max(card.queue_ratios, key=lambda ratio: max(ratio, 1 / ratio))
-    words = f"mean queues are {ratios} of the trace's at loads {loads}"
-    if card.queue > 1.3:
-        words += f": buffers sized on it come out too {'small' if worst < 1 else 'large'}"
-    yield "queue", f"×{card.queue:.2f}", grade("queue", card.queue), words
+    def queue_row(title: str, score: "Scorecard | MarkScore") -> tuple[str, ...]:
+        ratios = ", ".join(map(reports.amount, score.queue_ratios))
+        loads = ", ".join(f"{load:g}" for load in twin.loads)
+        worst = max(score.queue_ratios, key=lambda ratio: max(ratio, 1 / ratio))
+        words = f"mean queues are {ratios} of the trace's at loads {loads}"
+        if score.queue > 1.3:
+            words += f": buffers sized on it come out too {'small' if worst < 1 else 'large'}"
+        return title, f"×{score.queue:.2f}", grade("queue", score.queue), words
+
+    yield queue_row("queue", card)
     words = f"variance at each time scale is off by about {card.energy - 1:.0%}"
     yield "energy", f"×{card.energy:.2f}", grade("energy", card.energy), words
     words = f"percentiles of the rate are off by {card.marginal:.1%} of the mean"
@@ -148,11 +151,18 @@ def _scorecard_rows(card: "Scorecard", twin: "Twin") -> Iterator[tuple[str, ...]
         )
         verdict, words = "", f"runs resemble the trace, since {cause}"
     yield "likeness", f"{card.likeness:.2f}", verdict, words
+    for mark in card.marks:
+        yield queue_row(f"{mark.name} queue", mark)
+        words = f"percentiles of one request's are off by {mark.sizes:.1%} of the mean"
+        yield f"{mark.name} sizes", f"{mark.sizes:.3f}", grade("marginal", mark.sizes), words
 
 
 def _findings(twin: "Twin", timed: bool) -> Iterator[str]:
     from hurstream.traces.trace import duration
 
+    if twin.scorecard is not None and twin.scorecard.marks:
+        names = " and ".join(mark.name for mark in twin.scorecard.marks)
+        yield f"Each request keeps its {names}. --unit requests --column NAME adds another column."
     if twin.cycle_slots:
         periods = " and ".join(
             f"{duration(slots * twin.spec.slot_seconds)} ({slots:,.1f} slots)"

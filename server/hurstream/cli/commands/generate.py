@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from ipaddress import IPv4Address
-from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -24,8 +23,11 @@ from hurstream.cli.traffic import PacketOptions, Traffic, parse_destination
 
 if TYPE_CHECKING:
     from hurstream.client import Client
+    from hurstream.models import Spec
+    from hurstream.traces.exports.export import Export
 
 CHUNK = 16384  # samples or packets at a time
+_MOST_CALLS = 64
 
 Chunks = Iterator[tuple[Any, float]]  # what a writer takes, and the stream time that it reaches
 
@@ -53,7 +55,7 @@ def command(
     ] = None,
     flows: Annotated[
         int,
-        typer.Option(metavar="N", help="Share the rate between N flows, in pcap and packets."),
+        typer.Option(metavar="N", help="Share the rate between N independent flows."),
     ] = 1,
     tokens: TokenOptions,
     connection: Connection,
@@ -64,13 +66,13 @@ def command(
 
     traffic = Traffic.from_options(options, whole_trace=True)
     form = choose_format(format_name, output)
-    _check_flags(form, traffic, packets, to, connection)
-    _check_flows_and_tokens(form, flows, tokens, connection)
+    _check_flags(form, traffic, packets, tokens, to, connection)
     _check_output(form, traffic, output)
     spec = traffic.spec
-    export = Export(spec.slot_seconds, traffic.slots, spec.unit, _destination(to), flows, spec.seed)
-    if form.tokens:
-        export = replace(export, tokens=tokens.lengths(spec.seed))
+    apart = flows if form.flows else 1  # other formats get them merged
+    export = Export(spec.slot_seconds, traffic.slots, spec.unit, _destination(to), apart, spec.seed)
+    if form.marks:
+        export = _with_marks(export, form, traffic, packets, tokens)
     # Independent users do not take turns within a slot.
     spacing = "random" if form.tokens and packets.spacing is None else packets.spacing
     packets = PacketOptions(form.sizes or packets.sizes, spacing)
@@ -78,9 +80,9 @@ def command(
     with ExitStack() as stack:
         client = stack.enter_context(connection.client()) if connection.server else None
         if form.takes == "samples":
-            chunks = _samples(traffic, client)
+            chunks = _samples(traffic, flows, client)
         else:
-            chunks = _packets(traffic, packets, flows, client)
+            chunks = _packets(traffic, packets, flows, export, client)
         warn_if_smooth(traffic, None if form.takes == "samples" else packets)
         files = [stack.enter_context(open_output(path)) for path in paths]
         total = 0.0
@@ -92,7 +94,7 @@ def command(
 
         watched = _watched(chunks, traffic, output, stack)
         written = form.write(*files, map(counted, watched), export)
-    warn_if_missed(traffic, total)
+    warn_if_missed(traffic, total, flows)
     warn(sorted(export.warnings))
     if form.name == "ditg":
         flags = ["-Ft", paths[0], "-Fs", paths[1], "-z", str(written)]
@@ -100,7 +102,12 @@ def command(
 
 
 def _check_flags(
-    form: Format, traffic: Traffic, packets: PacketOptions, to: str | None, connection: Connection
+    form: Format,
+    traffic: Traffic,
+    packets: PacketOptions,
+    tokens: TokenOptions,
+    to: str | None,
+    connection: Connection,
 ) -> None:
     if form.takes == "samples" and packets != PacketOptions():
         raise ValueError(
@@ -111,25 +118,16 @@ def _check_flags(
         raise ValueError(f"{form.name} always counts {form.sizes} bytes a line: leave --sizes out")
     if form.tokens and packets.sizes is not None:
         raise ValueError(f"{form.name} counts tokens: give --input-tokens in place of --sizes")
+    if tokens != TokenOptions() and not form.tokens:
+        raise ValueError(
+            f"{form.name} holds no tokens: give --format mooncake, vllm, guidellm or inference-perf"
+        )
     if to is not None and not form.addressed:
         raise ValueError(f"{form.name} holds no address: --to is for pcap and mgen")
     if not connection.server and connection != Connection():
         raise ValueError("the flags for a connection need --server HOST:PORT")
     if form.units:
         traffic.check_unit(form.name, form.units, "5Mbit" if "bytes" in form.units else "50rps")
-
-
-def _check_flows_and_tokens(
-    form: Format, flows: int, tokens: TokenOptions, connection: Connection
-) -> None:
-    if flows != 1 and not form.flows:
-        raise ValueError(f"{form.name} cannot tell flows apart: --flows is for pcap and packets")
-    if flows != 1 and connection.server:
-        raise ValueError("a server computes one flow a call: leave out --server or --flows")
-    if tokens != TokenOptions() and not form.tokens:
-        raise ValueError(
-            f"{form.name} holds no tokens: give --format mooncake, vllm, guidellm or inference-perf"
-        )
 
 
 def _check_output(form: Format, traffic: Traffic, output: str) -> None:
@@ -143,6 +141,20 @@ def _check_output(form: Format, traffic: Traffic, output: str) -> None:
         raise ValueError("ditg is two files, FILE and FILE.sizes: give -o FILE")
 
 
+def _with_marks(
+    export: "Export", form: Format, traffic: Traffic, packets: PacketOptions, tokens: TokenOptions
+) -> "Export":
+    """Tell the writer of the spec's marks, and of the flags that overrule them."""
+    from hurstream.models.packets.marks import marks_of
+
+    marks = marks_of(traffic.spec)
+    roles = {mark.role: mark.name for mark in marks if mark.role}
+    export = replace(export, marks=tuple(mark.name for mark in marks))
+    if form.tokens:
+        return replace(export, tokens=tokens.lengths(export.seed), roles=tokens.heeded(roles))
+    return replace(export, roles=roles if packets.sizes is None else {})
+
+
 def _destination(to: str | None) -> tuple[IPv4Address, int] | None:
     if to is None:
         return None
@@ -153,34 +165,50 @@ def _destination(to: str | None) -> tuple[IPv4Address, int] | None:
         raise ValueError(f"--to needs an IPv4 address such as 127.0.0.1, not {host!r}") from None
 
 
-def _samples(traffic: Traffic, client: "Client | None") -> Chunks:
-    if client is None:
-        blocks = traffic.samples(CHUNK)
-    else:
-        blocks = (chunk.values for chunk in client.generate(traffic.spec.to_dict(), traffic.slots))
+def _samples(traffic: Traffic, flows: int, client: "Client | None") -> Chunks:
+    """The sum of the flows' samples."""
+    from hurstream.models.runs import flow_specs
+
+    specs, size = flow_specs(traffic.spec, flows), max(CHUNK // flows, 256)
+    if client is not None and flows > _MOST_CALLS:
+        raise ValueError(
+            f"a server's samples take a call for each flow, so at most {_MOST_CALLS} flows: "
+            "leave --server out, or give --format packets"
+        )
+
+    def blocks(spec: "Spec") -> Iterator[Any]:
+        if client is None:
+            return replace(traffic, spec=spec).samples(size)
+        served = client.generate(spec.to_dict(), traffic.slots, 0, size if flows > 1 else None)
+        return (chunk.values for chunk in served)
+
     slots = 0
-    for values in blocks:
-        slots += len(values)
-        yield values, slots * traffic.spec.slot_seconds
+    for first, *others in zip(*map(blocks, specs), strict=True):
+        slots += len(first)
+        yield sum(others, first), slots * traffic.spec.slot_seconds
 
 
 def _packets(
-    traffic: Traffic, options: PacketOptions, flows: int, client: "Client | None"
+    traffic: Traffic, options: PacketOptions, flows: int, export: "Export", client: "Client | None"
 ) -> Chunks:
     from hurstream.models.packets.flows import open_flows
+
+    def columns(chunk: Any) -> tuple[Any, ...]:
+        numbers = [chunk.flows] if export.flows > 1 else []
+        return chunk.times, chunk.sizes, *numbers, *(chunk.marks[name] for name in export.marks)
 
     # Opened at once, and also for a server, so that a mistake comes before any output.
     stream = open_flows(traffic.spec, flows, **options.arguments())
     if client is None or not traffic.seconds:
         chunks = traffic.packets(stream, CHUNK, CHUNK)
-        columns = attrgetter("times", "sizes", *["flows"] * (flows > 1))
         return ((columns(chunk), stream.time) for chunk in chunks)
     served = client.generate_packets(
         traffic.spec.to_dict(),
         duration_seconds=None if traffic.slots is None else traffic.seconds,
+        flows=flows,
         **options.arguments(),
     )
-    return (((chunk.times, chunk.sizes), chunk.end_seconds) for chunk in served)
+    return ((columns(chunk), chunk.end_seconds) for chunk in served)
 
 
 def _watched(chunks: Chunks, traffic: Traffic, output: str, stack: ExitStack) -> Iterator[Any]:

@@ -117,6 +117,11 @@ class Model(Spec):
         return None if self.size is None else ((self.size,), (1.0,))
 
     @property
+    def own_spacing(self) -> str:
+        """Where packets fall within a slot, unless the reader says."""
+        return "even"
+
+    @property
     def work(self) -> float:
         """About how many random draws a sample takes while the stream is at its busiest.
 

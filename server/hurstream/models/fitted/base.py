@@ -12,6 +12,7 @@ from hurstream.models.contract.keys import Key, SpecError
 from hurstream.models.contract.model import Scaling
 from hurstream.models.contract.seekable import Filler, SeekableModel
 from hurstream.models.contract.spec import MAX_MEAN, MAX_OFFSET, MIN_MEAN
+from hurstream.models.fitted.mark_tables import MAX_MARKS, Mark, check_marks
 from hurstream.models.fitted.rescaling import Rescaler, Rescaling, scratch_bytes
 from hurstream.models.numerics.jit import Floats
 
@@ -21,6 +22,7 @@ MAX_SAMPLES = 2**18  # of a replay: 2 MiB on the wire, half of what a gRPC messa
 _JUMBO_FRAME = 9018
 _MOST_MERGED, _MOST_SPREAD, _MOST_TICKS = 100_000, 10**10, 10**6
 _ONE = Fraction(1)
+_BYTES_PER_MARK_CHARACTER = 5  # the text, its message, and its rows as floats
 
 
 class FittedModel(SeekableModel):
@@ -75,6 +77,21 @@ class FittedModel(SeekableModel):
             "Each size's share of the packets. By default equal.", 1e-9, 1e9, most=MAX_PACKET_SIZES
         ),
     ] = None
+    spacing: Annotated[
+        str | None,
+        Key(
+            "Where packets fall within a slot, unless the reader says. By default evenly.",
+            choices=("even", "random"),
+        ),
+    ] = None
+    marks: Annotated[
+        tuple[Mark, ...],
+        Key("The sizes that each request carries. By default none.", most=MAX_MARKS),
+    ] = ()
+    mark_tables: Annotated[
+        str | None,
+        Key("The rows that marks come from, packed as text by `hurstream fit`. By default none."),
+    ] = Field(None, repr=False)
 
     rescaling: Annotated[
         Rescaling | None,
@@ -187,6 +204,19 @@ class FittedModel(SeekableModel):
             return super().packet_mix
         return self.packet_sizes, self.packet_shares or (1.0,) * len(self.packet_sizes)
 
+    @property
+    def own_spacing(self) -> str:
+        return self.spacing or super().own_spacing
+
+    @property
+    def marked(self) -> tuple[Mark, ...]:
+        """The marks that its packets carry. Those that are cut from bytes are no requests."""
+        return () if self.unit == "bytes" else self.marks
+
+    @property
+    def table_bytes(self) -> int:
+        return _BYTES_PER_MARK_CHARACTER * len(self.mark_tables or "")
+
     def filler(self) -> Filler:
         if self.rescaling is not None:
             return self._rescaler(self.rescaling).fill
@@ -215,6 +245,9 @@ class FittedModel(SeekableModel):
             )
         if any(first >= last for first, last in itertools.pairwise(self.trace_octaves or ())):
             raise SpecError("trace_octaves", "trace_octaves must be a first octave and a later one")
+        check_marks(self.marks, self.mark_tables, pooled=self.model == "twin")
+        if self.marks and self.quantum is None:
+            raise SpecError("quantum", "marks are for whole requests, and so need a quantum")
         if self.trace_slot_seconds is not None:
             self._check_slots(self.trace_slot_seconds)
         own = self.own_mean() * float(self.slot_ratio)

@@ -129,6 +129,8 @@ class ChannelledModel(FittedModel):
         return {**keys, name: "" if name == "tables" else ()}
 
     def check(self) -> None:
+        if self.channels and self.marks:
+            raise SpecError("marks", "marks are for a log's one count, and not for channels")
         if self.channels:
             self._take_channel()
         elif self.channel is not None:

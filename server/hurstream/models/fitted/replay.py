@@ -13,12 +13,13 @@ from hurstream.models.fitted.base import MAX_SAMPLES
 from hurstream.models.fitted.channelled import ChannelledModel
 from hurstream.models.numerics.jit import Floats
 
-_BYTES_PER_SAMPLE = 48  # a Python float and its place in the spec, an array's, and a message's
+_BYTES_PER_SAMPLE = 56  # a Python float and its place in the spec, two arrays', and a message's
 
 
 class _Loop:
     def __init__(self, samples: tuple[float, ...]) -> None:
         self.values = np.array(samples)
+        self.totals = np.cumsum(np.append(0.0, self.values))
 
 
 class Replay(ChannelledModel):
@@ -50,7 +51,9 @@ class Replay(ChannelledModel):
 
     @property
     def table_bytes(self) -> int:
-        return _BYTES_PER_SAMPLE * len(self.samples) * max(len(self.channels), 1)
+        return super().table_bytes + _BYTES_PER_SAMPLE * len(self.samples) * max(
+            len(self.channels), 1
+        )
 
     def own_means(self) -> list[float]:
         columns = [each.samples for each in self.channels] or [self.samples]
@@ -61,6 +64,10 @@ class Replay(ChannelledModel):
         if not self.channels and means[0] < MIN_MEAN:
             raise SpecError("samples", f"samples must have a mean of at least {MIN_MEAN:g}")
         return means
+
+    def running_totals(self) -> Floats:
+        """The sum of the samples before each, and then of all."""
+        return self._loop.totals
 
     def check(self) -> None:
         super().check()

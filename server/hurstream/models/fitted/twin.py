@@ -12,11 +12,13 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field, PrivateAttr
 
-from hurstream.models.contract.keys import Key
+from hurstream.models.contract.keys import Key, SpecError
 from hurstream.models.contract.seekable import Filler
 from hurstream.models.contract.spec import MAX_OFFSET
 from hurstream.models.fitted.cascades import Cascades, decoded
 from hurstream.models.fitted.channelled import ChannelledModel
+from hurstream.models.fitted.channels import Channel
+from hurstream.models.fitted.mark_tables import MAX_MARKS
 from hurstream.models.fitted.splitting import level_key
 from hurstream.models.fitted.tables import SHARES, TOPS, Level, Tables, Tree, pack
 from hurstream.models.numerics.jit import Floats, kernel
@@ -48,6 +50,10 @@ class TwinModel(ChannelledModel):
     tables: Annotated[
         str, Key("How amounts split at each time scale, packed as text by `hurstream fit`.")
     ] = Field(repr=False)
+    mark_means: Annotated[
+        tuple[Channel, ...],
+        Key("For each of marks, how its mean size moves. By default none.", most=MAX_MARKS),
+    ] = Field((), repr=False)
 
     # Without it `hurst` reads as the trace's H. Two specs that differ in this are not equal.
     _continued: bool = PrivateAttr(False)
@@ -72,7 +78,7 @@ class TwinModel(ChannelledModel):
         """Copies of the spec keep them."""
         if self.channels:
             return decoded(tuple(each.tables or "" for each in self.channels), "channels")
-        return decoded((self.tables,), "tables")
+        return decoded((self.tables, *(mean.tables or "" for mean in self.mark_means)), "tables")
 
     @property
     def trace_slots(self) -> int | None:
@@ -80,7 +86,8 @@ class TwinModel(ChannelledModel):
 
     @property
     def table_bytes(self) -> int:
-        return self._cascades.peak_bytes(self._number)
+        widest = max(self._number, len(self.mark_means))
+        return super().table_bytes + self._cascades.peak_bytes(widest)
 
     @property
     def boosted(self) -> bool:
@@ -92,6 +99,12 @@ class TwinModel(ChannelledModel):
     def check(self) -> None:
         super().check()
         self._continued = "hurst" in self.model_fields_set
+        if len(self.mark_means) != len(self.marks):
+            raise SpecError("mark_means", "mark_means must have one entry for each of marks")
+
+    def mark_cascades(self) -> Cascades:
+        """That of the counts, and then those of the marks' mean sizes."""
+        return self._cascades
 
     def own_filler(self, scale: float) -> Filler:
         tables = self._cascades.tables[self._number]

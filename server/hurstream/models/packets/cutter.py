@@ -10,14 +10,16 @@ So at the end of every slot, the packets so far are within half a packet of the 
 Even spacing sends at tₖ. Random spacing keeps each packet in that slot, at a uniform time.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hurstream.models.contract.keys import SpecError, shown
 from hurstream.models.contract.process import Sizes
-from hurstream.models.numerics.jit import Floats
+from hurstream.models.numerics.jit import Floats, Integers
 from hurstream.models.numerics.rng import seed_rng, uniforms
 from hurstream.models.packets.sizes import Mix, SizeSequence
 
@@ -25,11 +27,34 @@ SPACINGS = ("even", "random")
 BATCH = 16384  # packets at a time, however many a slot holds; random times depend on it
 _SIZES_CHILD, _TIMES_CHILD = 1000, 1001  # clear of the generators that models take from the seed
 
+Marks = Mapping[str, NDArray[Any]]  # int64 for a column of whole numbers, and else float64
+
 
 class Batch(NamedTuple):
     times: Floats
     sizes: Sizes
     until: float  # no later batch has a packet before this time
+    marks: Marks = MappingProxyType({})
+    flows: NDArray[np.int32] | None = None
+
+    def part(self, places: slice | Integers) -> "Batch":
+        marks = {name: values[places] for name, values in self.marks.items()}
+        flows = None if self.flows is None else self.flows[places]
+        return Batch(self.times[places], self.sizes[places], self.until, marks, flows)
+
+
+def join(batches: Sequence[Batch]) -> Batch:
+    """The packets of all in new arrays. It has the last one's marks, flows and `until`."""
+    last = batches[-1]
+    full = [batch for batch in batches if len(batch.times)] or [last]
+    flows = [batch.flows for batch in full if batch.flows is not None]
+    return Batch(
+        np.concatenate([batch.times for batch in full]),
+        np.concatenate([batch.sizes for batch in full]),
+        last.until,
+        {name: np.concatenate([batch.marks[name] for batch in full]) for name in last.marks},
+        np.concatenate(flows) if flows else None,
+    )
 
 
 def to_seconds(positions: Floats, slots: Floats, first_slot: int, slot_seconds: float) -> Floats:

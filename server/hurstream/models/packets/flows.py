@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from hurstream.models.contract.model import Model
 from hurstream.models.contract.spec import Spec
 from hurstream.models.numerics.rng import seed_rng, uniforms
-from hurstream.models.packets.cutter import Batch, Cutter
+from hurstream.models.packets.cutter import Batch, Cutter, Marks, join
+from hurstream.models.packets.marks import open_marks
 from hurstream.models.packets.sources import new_cutter, packet_batches
 from hurstream.models.packets.stream import Packets, PacketStream
 from hurstream.models.registry import parse_model
@@ -32,26 +33,18 @@ class FlowPackets(Packets):
 class FlowStream(PacketStream):
     """The packets of several flows as one stream. Get one from `open_flows`."""
 
-    def __init__(self, spec: Spec, sources: list[Iterator[Batch]]) -> None:
-        self._unread: list[FlowNumbers] = [np.empty(0, np.int32)]
-        super().__init__(spec, self._noting_flows(_merge(sources)))
-
-    def _noting_flows(self, merged: Iterator[tuple[Batch, FlowNumbers]]) -> Iterator[Batch]:
-        for batch, flows in merged:
-            if len(flows):
-                self._unread.append(flows)
-            yield batch
-
     def read(self, count: int, until: float = math.inf) -> FlowPackets:
-        packets = super().read(count, until)
-        unread = self._unread[0] if len(self._unread) == 1 else np.concatenate(self._unread)
-        flows, rest = np.split(unread, [len(packets.times)])
-        self._unread = [rest]
-        return FlowPackets(packets.offset, packets.times, packets.sizes, flows)
+        offset, batch = self.offset, self._take(count, until)
+        flows = np.empty(0, np.int32) if batch.flows is None else batch.flows
+        return FlowPackets(offset, batch.times, batch.sizes, flows, marks=batch.marks)
 
 
 def open_flows(
-    spec: Mapping[str, Any] | Spec, count: int, *, sizes: str | None = None, spacing: str = "even"
+    spec: Mapping[str, Any] | Spec,
+    count: int,
+    *,
+    sizes: str | None = None,
+    spacing: str | None = None,
 ) -> FlowStream:
     """The packets of `count` flows. One flow has exactly the packets of `open_packets`.
 
@@ -60,12 +53,16 @@ def open_flows(
     model = parse_model(spec)
     new_cutter(model, sizes, spacing)  # what is wrong with the whole is not blamed on a share
     sources = []
+    marks: Marks = {}
     for flow in flow_specs(model, count):
         cutter = new_cutter(flow, sizes, spacing)
         if count > 1:
             _run_in(cutter, flow)
-        sources.append(packet_batches(flow, cutter, resize=sizes is not None))
-    return FlowStream(model, sources)
+        batches = packet_batches(flow, cutter, resize=sizes is not None)
+        if (marker := open_marks(flow, count)) is not None:
+            batches, marks = marker.marked(batches), marker.none()
+        sources.append(batches)
+    return FlowStream(model, _merge(sources, marks), marks)
 
 
 def _run_in(cutter: Cutter, flow: Model) -> None:
@@ -83,9 +80,10 @@ def _reach(batch: Batch, most: int) -> float:
     return float(batch.times[most]) if len(batch.times) > most else batch.until
 
 
-def _merge(sources: list[Iterator[Batch]]) -> Iterator[tuple[Batch, FlowNumbers]]:
+def _merge(sources: list[Iterator[Batch]], marks: Marks) -> Iterator[Batch]:
     """Each round gives the packets up to the time that every source has reached."""
-    held = [Batch(np.empty(0), np.empty(0, np.int32), 0.0)] * len(sources)
+    nothing = Batch(np.empty(0), np.empty(0, np.int32), 0.0, marks)
+    held = [nothing] * len(sources)
     numbers = np.arange(len(sources), dtype=np.int32)
     going, horizon = list(range(len(sources))), 0.0
     most = max(_MERGED_PACKETS // len(sources), 256)
@@ -97,11 +95,9 @@ def _merge(sources: list[Iterator[Batch]]) -> Iterator[tuple[Batch, FlowNumbers]
                 held[flow] = batch
         horizon = min((_reach(held[flow], most) for flow in going), default=horizon)
         counts = [int(batch.times.searchsorted(horizon, "right")) for batch in held]
-        parts = list(zip(held, counts, strict=True))
-        times = np.concatenate([batch.times[:taken] for batch, taken in parts])
-        sizes = np.concatenate([batch.sizes[:taken] for batch, taken in parts])
-        held = [
-            Batch(batch.times[taken:], batch.sizes[taken:], batch.until) for batch, taken in parts
-        ]
-        order = np.argsort(times, kind="stable")
-        yield Batch(times[order], sizes[order], horizon), np.repeat(numbers, counts)[order]
+        ready = [flow for flow, taken in enumerate(counts) if taken]
+        merged = join([held[flow].part(slice(counts[flow])) for flow in ready] or [nothing])
+        for flow in ready:
+            held[flow] = held[flow].part(slice(counts[flow], None))
+        merged = merged._replace(until=horizon, flows=np.repeat(numbers, counts))
+        yield merged.part(np.argsort(merged.times, kind="stable"))

@@ -18,13 +18,14 @@ from hurstream.models.stream import open_stream
 MAX_SLOTS = 1024  # read at a time
 
 
-def new_cutter(model: Model, sizes: str | None, spacing: str) -> Cutter:
+def new_cutter(model: Model, sizes: str | None, spacing: str | None) -> Cutter:
     if model.shifts:
         raise SpecError(
             "mean",
             "this stream has no positive mean, so it is not traffic: set mean, "
             "or give a rate such as --rate 100Mbit",
         )
+    spacing = model.own_spacing if spacing is None else spacing
     if model.scaling is Scaling.DRAW and spacing == "even":  # which would be smoother than Poisson
         spacing = "random"
     own = model.packet_mix or ((DEFAULT_SIZE,), (1.0,))

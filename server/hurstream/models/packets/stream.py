@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 from hurstream.models.contract.spec import Spec
 from hurstream.models.numerics.jit import Floats
-from hurstream.models.packets.cutter import Batch
+from hurstream.models.packets.cutter import Batch, Marks, join
+from hurstream.models.packets.marks import open_marks
+from hurstream.models.packets.marks.stand_ins import marked_stand_ins
 from hurstream.models.packets.sources import from_samples, new_cutter, packet_batches
 from hurstream.models.registry import parse_model
 
@@ -21,6 +23,8 @@ class Packets:
     offset: int  # the number of the first packet, from 0
     times: NDArray[np.float64]  # seconds from the start of the stream, never decreasing
     sizes: NDArray[np.int32]  # bytes of Ethernet frame, without the frame check sequence
+    # For the twin or replay of a log: each request's sizes, under the names of the log's columns.
+    marks: Marks = field(default_factory=dict, kw_only=True)
 
 
 class PacketStream:
@@ -29,10 +33,11 @@ class PacketStream:
     One thread at a time may use it.
     """
 
-    def __init__(self, spec: Spec, batches: Iterator[Batch]) -> None:
+    def __init__(self, spec: Spec, batches: Iterator[Batch], marks: Marks | None = None) -> None:
+        """`marks` has an empty array for each that the batches carry."""
         self._spec = spec
         self._batches = batches
-        self._batch = Batch(np.empty(0), np.empty(0, np.int32), 0.0)
+        self._batch = Batch(np.empty(0), np.empty(0, np.int32), 0.0, marks or {})
         self._end = math.inf if spec.length is None else spec.length * spec.slot_seconds
         self._failure: BaseException | None = None
         self._offset = 0
@@ -64,29 +69,32 @@ class PacketStream:
         The packets do not depend on how reads are chunked. Raises `SpecError` on reaching a
         negative sample.
         """
+        offset, batch = self._offset, self._take(count, until)
+        return Packets(offset, batch.times, batch.sizes, marks=batch.marks)
+
+    def _take(self, count: int, until: float) -> Batch:
         count = operator.index(count)
         if count < 0 or math.isnan(until):
             raise ValueError(f"count must be 0 or more and until a time, not {count} and {until}")
-        times, sizes, left = [np.empty(0)], [np.empty(0, np.int32)], count
+        parts, left = [], count
         while True:
             batch = self._batch
             taken = min(left, int(np.searchsorted(batch.times, until)))
-            times.append(batch.times[:taken])
-            sizes.append(batch.sizes[:taken])
+            parts.append(batch.part(slice(taken)))
             left -= taken
-            self._batch = batch = Batch(batch.times[taken:], batch.sizes[taken:], batch.until)
+            self._batch = batch = batch.part(slice(taken, None))
             if not left or len(batch.times) or batch.until >= min(until, self._end):
                 break
             if not self._advance():
                 if self._failure is not None and left == count:  # packets before it come first
                     raise self._failure
                 break
-            if not taken:  # a long silence must not add to the lists
-                del times[-1], sizes[-1]
+            if not taken:  # a long silence must not add to the list
+                del parts[-1]
         following = float(batch.times[0]) if len(batch.times) else batch.until
         self._time = max(self._time, min(until, following))
         self._offset += count - left
-        return Packets(self._offset - (count - left), np.concatenate(times), np.concatenate(sizes))
+        return join(parts)
 
     def _advance(self) -> bool:
         """Go on to the next batch, if there is one. A failure is kept, since it ends the source."""
@@ -107,19 +115,23 @@ class PacketStream:
 
 
 def open_packets(
-    spec: Mapping[str, Any] | Spec, *, sizes: str | None = None, spacing: str = "even"
+    spec: Mapping[str, Any] | Spec, *, sizes: str | None = None, spacing: str | None = None
 ) -> PacketStream:
     """The packets of a stream. Nothing is computed before the first read.
 
     `sizes` is one size (`"1200"`), `"imix"`, `"trimodal"` or a weighted mix (`"60:7,1514:1"`); by
     default the model's own sizes, or else 1200 bytes. `spacing` is `"even"` or `"random"` within
-    the slot. A model made of events gives its own times, unless its bytes are cut to other sizes.
+    the slot; by default the spec's own, or else even. A model made of events gives its own times,
+    unless its bytes are cut to other sizes.
 
     Raises `SpecError` for a spec, sizes or spacing that cannot be used.
     """
     model = parse_model(spec)
     cutter = new_cutter(model, sizes, spacing)
-    return PacketStream(model, packet_batches(model, cutter, resize=sizes is not None))
+    batches = packet_batches(model, cutter, resize=sizes is not None)
+    if (marker := open_marks(model)) is None:
+        return PacketStream(model, batches)
+    return PacketStream(model, marker.marked(batches), marker.none())
 
 
 def cut_samples(
@@ -127,7 +139,7 @@ def cut_samples(
     blocks: Iterable[Floats],
     *,
     sizes: str | None = None,
-    spacing: str = "even",
+    spacing: str | None = None,
 ) -> PacketStream:
     """The packets of samples that come from elsewhere, such as a server's named stream."""
     model = parse_model(spec)
@@ -135,5 +147,7 @@ def cut_samples(
 
 
 def warm_up() -> None:
-    """Compile, or load from numba's cache, the kernel that random sizes and times need."""
+    """Compile, or load from numba's cache, the kernels of random sizes, times and marks."""
     open_packets({"model": "poisson", "unit": "bytes"}, sizes="imix", spacing="random").read(1)
+    for spec in marked_stand_ins():
+        open_packets(spec).read(1)

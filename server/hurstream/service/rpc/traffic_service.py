@@ -16,7 +16,7 @@ from hurstream.service.streams.delivery import Course, Delivery, check_offset
 from hurstream.service.streams.directory import Directory
 from hurstream.service.streams.frames import Frames
 from hurstream.service.streams.named_stream import Lookback, NamedStream
-from hurstream.service.streams.packet_delivery import PacketDelivery
+from hurstream.service.streams.packet_delivery import PacketDelivery, pulled_marks
 from hurstream.service.streams.producers import Floats, Producer, Resources
 from hurstream.v1 import spec_pb2
 from hurstream.v1 import traffic_pb2 as pb
@@ -135,7 +135,11 @@ class TrafficService:
             else:
                 offset, values = await self._directory.pull(name, count, caller)
             self._resources.instruments.sent.inc(len(values))
-            return packed.serialize(pb.PullResponse(offset=offset), values=values)
+            response = packed.serialize(pb.PullResponse(offset=offset), values=values)
+            if request.marks:
+                stream, _ = await self._directory.find(name)
+                response += await pulled_marks(stream.spec, offset, values, self._resources)
+            return response
 
     async def _pull_at(self, name: str, offset: int, count: int) -> Floats:
         stream, cursor = await self._directory.find(name)

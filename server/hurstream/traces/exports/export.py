@@ -1,6 +1,6 @@
 """What the writers share: the description of the job, and conversions of times and sizes."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from ipaddress import IPv4Address
@@ -14,7 +14,8 @@ from hurstream._notices import Notice
 Samples = Iterable[NDArray[np.float64]]
 # Times in seconds, never decreasing, and Ethernet frame sizes without the frame check sequence.
 PacketChunks = Iterable[tuple[NDArray[np.float64], NDArray[np.int32]]]
-# The same, and where there are several flows a third array with the flow of each packet.
+# The same, and where there are several flows a third array with the flow of each packet. Last
+# come the arrays of `Export.marks`.
 FlowChunks = Iterable[tuple[NDArray[Any], ...]]
 
 HEADER_BYTES = 14 + 20 + 8  # Ethernet, IPv4, UDP
@@ -37,7 +38,15 @@ class Export:
     seed: int = 0
     # For each request to a language model, the tokens of its prompt and of its answer.
     tokens: Iterator[tuple[int, int]] = field(default_factory=lambda: iter(()))
+    marks: tuple[str, ...] = ()  # the names of the sizes that each request carries
+    # Which of them to take for "input_tokens", "output_tokens", "tokens" of both ways, and "bytes".
+    roles: Mapping[str, str] = field(default_factory=dict)
     warnings: set[str] = field(default_factory=set)  # the writers add to it
+
+    def by_role(self, chunk: tuple[NDArray[Any], ...]) -> dict[str, NDArray[Any]]:
+        """Those of a chunk's marks that have a role."""
+        columns = dict(zip(self.marks, chunk[len(chunk) - len(self.marks) :], strict=True))
+        return {role: columns[name] for role, name in self.roles.items()}
 
     def payloads(
         self, sizes: NDArray[np.int32], tool: str, least: int, most: int = MAX_UDP_PAYLOAD

@@ -1,0 +1,160 @@
+"""What a twin or a replay keeps of the sizes of a log's requests; see `models.packets.marks`.
+
+A slot's mean size is a slow drift plus the scatter of the few requests that it happens to hold.
+Only the drift may go into a channel: drawing rows adds the scatter again, as much as the rate calls
+for. If n = l + r requests with variance s² are shuffled between two halves, the halves' means
+differ by d with E d² = s²(1/l + 1/r). So at each time scale the differences are shrunk until that
+much of their energy is gone, apart for cells with few and with many requests.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.cluster.vq import vq
+
+from hurstream.models.fitted.mark_tables import (
+    MAX_PRECISION,
+    MAX_ROW_BYTES,
+    MAX_WEIGHT,
+    MarkTables,
+    Pools,
+    size_bytes,
+)
+from hurstream.models.numerics.jit import Floats, Integers
+
+_POOLS = 32
+_SIZES = 8192  # in all pools together
+_FEWEST = 128  # requests for each pool
+_ROUNDS = 12
+_CLUSTERED = 2**15  # requests
+_RIDGE = 0.01  # of a variance, since one mark may be the sum of others
+
+
+def mean_sizes(counts: Integers, sizes: Floats) -> Floats:
+    """The drift of one mark: its mean in every slot, be there a request or none."""
+    unit = sizes.mean()
+    if sizes.min() == sizes.max():
+        return np.full(len(counts), unit)
+    slots, length = np.repeat(np.arange(len(counts)), counts), 1 << len(counts).bit_length()
+    sums = [np.bincount(slots, (sizes / unit) ** power, length) for power in range(3)]
+    levels = [np.array(sums, np.float64)]
+    while levels[-1].shape[1] > 1:
+        levels.append(levels[-1][:, ::2] + levels[-1][:, 1::2])
+    means = np.ones(1)
+    for wholes, halves in zip(levels[:0:-1], levels[-2::-1], strict=True):
+        own, whole = _ratio(halves[1], halves[0], 0), _ratio(wholes[1], wholes[0], 0).repeat(2)
+        change = np.where(halves[0] > 0, _ratio(own, whole, 1) - 1, 0)
+        means = means.repeat(2) * (1 + _kept(wholes, halves).repeat(2) * change)
+    return np.asarray(np.clip(unit * means[: len(counts)], sizes.min(), sizes.max()))
+
+
+def _ratio(over: ArrayLike, under: NDArray[Any], otherwise: float) -> Floats:
+    ratios = np.full(len(under), float(otherwise))
+    np.divide(over, under, out=ratios, where=under > 0)
+    return ratios
+
+
+def _kept(wholes: Floats, halves: Floats) -> Floats:
+    """The share of the difference between each cell's halves that is drift.
+
+    The rows of both arguments are the numbers of requests, and the sums of sizes and of squares.
+    """
+    (count, total, squares), (left, right) = wholes, (halves[0, ::2], halves[0, 1::2])
+    variance = _ratio(squares - _ratio(total**2, count, 0), count - 1, 0)
+    telling = (left > 0) & (right > 0) & (variance > 1e-12 * _ratio(squares, count, 0))
+    gap = _ratio(halves[1, ::2], left, 0) - _ratio(halves[1, 1::2], right, 0)
+    energy = _ratio(gap**2 * left * right, variance * count, 0) * telling
+    kinds = np.log2(np.maximum(count, 1)).astype(np.int64)
+    cells = np.bincount(kinds, telling)
+    # Less one standard error, so that sizes without memory seldom get any.
+    typical = _ratio(np.bincount(kinds, energy), cells, 0) - np.sqrt(_ratio(2, cells, 0))
+    return np.asarray(np.sqrt(1 - 1 / np.maximum(typical, 1))[kinds])
+
+
+def recorded_rows(rows: Floats) -> MarkTables:
+    """A replay's tables: every row, or as many as fit, evenly spread."""
+    most = MAX_ROW_BYTES // size_bytes(rows) // rows.shape[1]
+    kept = min(len(rows), most)
+    return MarkTables(rows[((np.arange(kept) + 0.5) * (len(rows) / kept)).astype(np.int64)])
+
+
+def pooled_rows(counts: Integers, rows: Floats, means: Floats) -> MarkTables:
+    """A twin's tables. `means` has a row for each slot."""
+    units = np.maximum(rows.mean(axis=0), 1e-30)
+    places, slots = np.sqrt(means / units), np.repeat(np.arange(len(counts)), counts)
+    wanted = min(max(len(rows) // _FEWEST, 1), _POOLS)
+    centres = _centres(places[slots[:: len(slots) // _CLUSTERED + 1]], wanted)
+    used, members = np.unique(vq(places, centres)[0][slots], return_inverse=True)
+    most = _SIZES // max(rows.shape[1], 2) // len(used)
+    samples = [_sample(rows[members == pool], units, most) for pool in range(len(used))]
+    moments = [_moments(sample / units, weights) for sample, weights in samples]
+    pools = Pools(
+        np.cumsum([0, *(len(weights) for _, weights in samples)]),
+        np.cumsum(np.concatenate([[0], *(weights for _, weights in samples)])),
+        units,
+        centres[used],
+        np.array([mean for mean, _ in moments]),
+        np.array([precision for _, precision in moments]),
+    )
+    return MarkTables(np.concatenate([sample for sample, _ in samples]), pools)
+
+
+def _centres(points: Floats, count: int) -> Floats:
+    """k-means, from halving the widest group again and again, so that it takes no seed."""
+    groups = [points]
+    while len(groups) < count:
+        spreads = np.array([len(group) * group.var(axis=0) for group in groups])
+        widest, axis = np.unravel_index(spreads.argmax(), spreads.shape)
+        lower = groups[widest][:, axis] < groups[widest][:, axis].mean()
+        if lower.all() or not lower.any() or spreads.max() < 1e-9:
+            break
+        groups[widest : widest + 1] = groups[widest][lower], groups[widest][~lower]
+    centres = np.array([group.mean(axis=0) for group in groups])
+    for _ in range(_ROUNDS):
+        nearest = vq(points, centres)[0]
+        centres = np.array([points[nearest == at].mean(axis=0) for at in np.unique(nearest)])
+    return centres
+
+
+def _sample(rows: Floats, units: Floats, most: int) -> tuple[Floats, Integers]:
+    """At most `most` of the rows, with weights, which stand for them all.
+
+    Like rows are grouped, and the one nearest to a group's mean stands for it. Groups are halved in
+    order of their spread, so a rare giant or a favourite value soon has one of its own.
+    """
+    distinct, repeats = np.unique(rows, axis=0, return_counts=True)
+    points = distinct / units + np.sqrt(distinct / units)  # the roots tell small sizes apart
+
+    def spread(group: Integers) -> Floats:
+        gaps = points[group] - np.average(points[group], 0, repeats[group])
+        return np.asarray(repeats[group] @ np.abs(gaps) * (len(group) > 1))
+
+    groups = [np.arange(len(distinct))]
+    spreads = np.zeros((most, len(units)))
+    spreads[0] = spread(groups[0])
+    while len(groups) < most and spreads.any():
+        widest, axis = np.unravel_index(spreads.argmax(), spreads.shape)
+        group = groups[widest]
+        lower = points[group, axis] < np.average(points[group, axis], 0, repeats[group])
+        if lower.all() or not lower.any():
+            spreads[widest, axis] = 0
+            continue
+        groups[widest] = group[lower]
+        groups.append(group[~lower])
+        spreads[widest], spreads[len(groups) - 1] = spread(group[lower]), spread(group[~lower])
+    chosen = []
+    for group in groups:
+        gaps = distinct[group] - np.average(distinct[group], 0, repeats[group])
+        chosen.append(group[np.abs(gaps / units).sum(axis=1).argmin()])
+    weights = np.array([repeats[group].sum() for group in groups], np.float64)
+    weights *= min(MAX_WEIGHT / weights.max(), 1)
+    return distinct[chosen], np.maximum(np.rint(weights), 1).astype(np.int64)
+
+
+def _moments(rows: Floats, weights: Integers) -> tuple[Floats, Floats]:
+    """The mean, and the inverse of the covariance."""
+    mean = np.average(rows, 0, weights)
+    covariance = (rows - mean).T * weights @ (rows - mean) / weights.sum()
+    ridge = _RIDGE * covariance.diagonal() + 2 / MAX_PRECISION
+    return mean, np.linalg.inv(covariance + np.diag(ridge))

@@ -1,0 +1,154 @@
+"""The requests of a log whose sizes a twin or a replay gives out, and their packing as text.
+
+The text is base64 of these little-endian fields, for k marks:
+
+    u1 layout (1), u1 k, u1 bytes of a size (4 for u4, 8 for f8), u1 n, u4 r, sizes × r × k
+    and if n > 0, for a twin's n pools:
+        u4 rows × n, u4 weights × r, f8 units × k, f8 centres × n × k, f8 means × n × k,
+        f8 precisions × n × k × k
+
+Like a twin's tables they come from anywhere, and reach kernels that check no bounds.
+"""
+
+import base64
+import functools
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hurstream.models.contract.keys import Key, SpecError
+from hurstream.models.contract.table import KeyTable
+from hurstream.models.fitted.tables import _Fields as Fields
+from hurstream.models.numerics.jit import Floats, Integers
+
+MAX_MARKS = 8
+MAX_NAME = 200  # characters
+MAX_SIZE = 2.0**53
+MAX_POOLS = 64
+MAX_ROW_BYTES = 2**20  # beside a replay's samples, they still fit one gRPC message
+MAX_WEIGHT = 2**20
+MAX_PRECISION = 1e12
+ROLES = ("input_tokens", "output_tokens", "tokens", "bytes")
+_MAX_TEXT = 1_400_000  # characters
+_LAYOUT = 1
+
+
+class Mark(KeyTable):
+    """A size that each request carries."""
+
+    name: Annotated[str, Key("The name of the log's column.")]
+    role: Annotated[
+        str | None,
+        Key("What the formats take it for. By default they only pass it on.", choices=ROLES),
+    ] = None
+
+
+class Pools(NamedTuple):
+    """A twin's rows, in groups that came at times with like mean sizes. See `packets.marks`."""
+
+    starts: Integers  # each pool's first row, and then the number of rows
+    totals: Integers  # the weights of the rows before each row, and then of all
+    units: Floats  # what each mark is divided by, for the three below
+    centres: Floats  # a row for each pool: the square roots of the mean sizes that it is for
+    means: Floats  # of its rows
+    precisions: Floats  # the inverse of their covariance
+
+
+class MarkTables(NamedTuple):
+    rows: Floats  # a column for each mark
+    pools: Pools | None = None  # a replay has none, and its rows are in the log's order
+
+    @property
+    def whole(self) -> list[bool]:
+        return [bool((column == np.floor(column)).all()) for column in self.rows.T]
+
+
+def size_bytes(rows: Floats) -> int:
+    """What one size takes in the tables."""
+    return 4 if rows.max() < 2**32 and (rows == np.floor(rows)).all() else 8
+
+
+def pack_marks(tables: MarkTables) -> str:
+    rows, pools = tables
+    width = size_bytes(rows)
+    fields: list[tuple[str, ArrayLike]] = [
+        ("u1", [_LAYOUT, rows.shape[1], width, 0 if pools is None else len(pools.centres)]),
+        ("<u4", len(rows)),
+        ("<u4" if width == 4 else "<f8", rows),
+    ]
+    if pools is not None:
+        fields += [("<u4", np.diff(pools.starts)), ("<u4", np.diff(pools.totals))]
+        fields += [("<f8", values) for values in pools[2:]]
+    data = b"".join(np.asarray(values, kind).tobytes() for kind, values in fields)
+    return base64.b64encode(data).decode()
+
+
+@functools.lru_cache(maxsize=4)  # the runs and flows of one spec share them
+def unpack_marks(text: str) -> MarkTables:
+    try:
+        return _unpack(text)
+    except ValueError as error:
+        problem = f"the mark_tables {error}; `hurstream fit` writes them, and they cannot be edited"
+        raise SpecError("mark_tables", problem) from None
+
+
+def _unpack(text: str) -> MarkTables:
+    if len(text) > _MAX_TEXT:
+        raise ValueError(f"have {len(text):,} characters, and may have {_MAX_TEXT:,}")
+    try:
+        fields = Fields(base64.b64decode(text, validate=True))
+    except ValueError:
+        raise ValueError("are not base64 text") from None
+    if (layout := fields.take("u1", 1, "layout", 0, 255)[0]) != _LAYOUT:
+        raise ValueError(f"have layout {layout}, and this Hurstream reads layout {_LAYOUT}")
+    marks = int(fields.take("u1", 1, "number of marks", 1, MAX_MARKS)[0])
+    if (width := int(fields.take("u1", 1, "width", 0, 255)[0])) not in (4, 8):
+        raise ValueError(f"have sizes of {width} bytes, not of 4 or 8")
+    pools = int(fields.take("u1", 1, "number of pools", 0, MAX_POOLS)[0])
+    count = int(fields.take("<u4", 1, "number of rows", 1, MAX_ROW_BYTES // width // marks)[0])
+    sizes = fields.take("<u4" if width == 4 else "<f8", count * marks, "size", 0, MAX_SIZE)
+    rows = sizes.astype(np.float64).reshape(count, marks)
+    tables = MarkTables(rows, _pools(fields, pools, count, marks) if pools else None)
+    if fields.left:
+        raise ValueError("go on past their end")
+    return tables
+
+
+def _pools(fields: Fields, pools: int, rows: int, marks: int) -> Pools:
+    def running(count: int, name: str, most: int) -> Integers:
+        return np.cumsum(np.append(0, fields.take("<u4", count, name, 1, most)), dtype=np.int64)
+
+    def table(name: str, least: float, most: float, *shape: int) -> Floats:
+        return fields.take("<f8", int(np.prod(shape)), name, least, most).reshape(shape)
+
+    starts = running(pools, "pool's size", rows)
+    if starts[-1] != rows:
+        raise ValueError(f"have {rows:,} rows, and pools of {starts[-1]:,}")
+    return Pools(
+        starts,
+        running(rows, "weight", MAX_WEIGHT),
+        table("unit", 1e-30, MAX_SIZE, marks),
+        table("centre", 0, MAX_SIZE, pools, marks),
+        table("mean", 0, MAX_SIZE, pools, marks),
+        table("precision", -MAX_PRECISION, MAX_PRECISION, pools, marks, marks),
+    )
+
+
+def check_marks(marks: tuple[Mark, ...], text: str | None, *, pooled: bool) -> None:
+    if not marks and text is None:
+        return
+    if not marks or text is None:
+        raise SpecError("marks", "marks and mark_tables go together: give both, or neither")
+    names, roles = [mark.name for mark in marks], [mark.role for mark in marks if mark.role]
+    if not all(0 < len(name) <= MAX_NAME and name.isprintable() for name in names):
+        raise SpecError("marks", f"a mark's name must be 1 to {MAX_NAME} printable characters")
+    if len(set(names)) < len(names) or len(set(roles)) < len(roles):
+        raise SpecError("marks", "no two marks may have the same name, or the same role")
+    rows, pools = unpack_marks(text)
+    if rows.shape[1] != len(marks):
+        problem = f"the mark_tables hold {rows.shape[1]} marks, and marks lists {len(marks)}"
+        raise SpecError("marks", problem)
+    if pooled != (pools is not None):
+        other = "replay" if pooled else "twin"
+        raise SpecError("mark_tables", f"these mark_tables are those of a {other}")
