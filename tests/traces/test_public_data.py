@@ -28,16 +28,24 @@ def test_totals(name, packets, volume):
     assert read_trace(shared_data(name), unit="packets").values.sum() == packets
 
 
-def test_every_answer_to_the_made_up_cases():
-    folder = shared_data("cases")
+@pytest.mark.parametrize("cases", ["cases", "more-cases"])
+def test_every_answer_to_the_made_up_cases(cases):
+    folder = shared_data(cases)
     for case, answer in json.loads((folder / "answers.json").read_text()).items():
-        name, *flags = shlex.split(case)
-        options = {k[2:].replace("-", "_"): v for k, v in zip(flags[::2], flags[1::2], strict=True)}
+        name, *flags = shlex.split(case.replace("--difference", "--difference yes"))
+        pairs = list(zip(flags[::2], flags[1::2], strict=True))
+        options = {flag[2:].replace("-", "_"): value for flag, value in pairs}
+        options["where"] = [value for flag, value in pairs if flag == "--where"]
         slot = options.pop("slot", None)
         trace = read_trace(folder / name, slot_seconds=slot and float(slot[:-1]), **options)
         found = {"samples": len(trace.values), "mean": trace.values.mean()}
         found |= {"slot_seconds": trace.slot_seconds, "unit": trace.unit}
-        assert {key: found[key] for key in answer} == pytest.approx(answer), case
+        tolerance = 0.005 if "difference" in options else 1e-9  # for a repaired counter
+        answer["mean"] = pytest.approx(answer["mean"], rel=tolerance)
+        assert {key: found[key] for key in answer} == answer, case
+        if trace.lines_used is not None and not name.endswith(".gz"):
+            lines = len((folder / name).read_bytes().splitlines())
+            assert trace.lines_used + sum(trace.lines_skipped.values()) == lines, case
 
 
 def test_nile():

@@ -152,6 +152,11 @@ def load_traces(path: str, options: ChannelOptions, *, keep_packets: bool = Fals
 def _report(traces: "list[Trace]") -> None:
     for trace in traces:
         note(f"read {trace.description}")
+    if (used := traces[0].lines_used) is not None:
+        skipped = traces[0].lines_skipped
+        reasons = ", ".join(f"{count:,} {key.replace('_', ' ')}" for key, count in skipped.items())
+        total = used + sum(skipped.values())
+        note(f"used {used:,} of {total:,} lines" + f"; skipped: {reasons}" * bool(skipped))
     if traces[0].name is not None:
         note("amounts add up and levels average; --kind COLUMN=amount or =level overrules that")
     warn(dict.fromkeys(warning for trace in traces for warning in trace.warnings))

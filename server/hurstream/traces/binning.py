@@ -72,6 +72,7 @@ def bin_amounts(
     inside = _inside(elapsed, reading)
     if not inside.any():
         raise _nothing_kept(noun, reading)
+    reading.skip("outside_window", int(np.sum(~inside)))
     elapsed = elapsed[inside]
     slots = elapsed // slot
     _check_span(np.sort(slots), slot_seconds, reading, noun)
@@ -129,6 +130,7 @@ def _from_start(
             start = _start(times, slot)
         elapsed = times - start
         inside = _inside(elapsed, reading)
+        reading.skip("outside_window", int(np.sum(~inside)))
         if inside.any():
             yield PacketBatch(elapsed[inside], None if sizes is None else sizes[inside])
 

@@ -13,6 +13,7 @@ _BLOCK_BYTES = 1 << 20
 _MAX_LINE_BYTES = 1 << 23
 _NOT_TEXT = "this is neither text nor a pcap, pcapng, npy, Parquet or xlsx file"
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_NOT_WESTERN = re.compile(r"[\udc80-\udcff](?:[\udc80-\udcff]{2}|\\)|(?:[\udc80-\udc9f].){2}")
 _STRAY_BYTES = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)
 }
@@ -27,6 +28,20 @@ def check_line_length(size: int) -> None:
         raise TraceError(
             f"a line is longer than the limit of {_MAX_LINE_BYTES >> 20} MiB: "
             "put each value on a line of its own"
+        )
+
+
+def check_json_encoding(head: bytes) -> None:
+    """JSON is Unicode. In a code page other than the Western one its names come out wrong, and
+    half of a letter may pass for a backslash. A log may hold a few stray bytes all the same."""
+    head = head[:_BLOCK_BYTES]
+    if head.isascii() or not json.detect_encoding(head).startswith("utf-8"):
+        return
+    lines = head[:-4].decode(errors="surrogateescape").split("\n")
+    foreign = sum(bool(_NOT_WESTERN.search(line)) for line in lines)
+    if foreign > sum(line.startswith("{") for line in lines[1:]) / 10:
+        raise TraceError(
+            "the JSON is not in UTF-8: give its --encoding, such as cp1251, gbk or shift_jis"
         )
 
 

@@ -28,6 +28,8 @@ def integrate(series: Measurements, reading: Reading) -> Trace:
     slots = (end - start) / slot + 1e-6  # a last slot that would be incomplete is left out
     if not slots >= 1:
         raise TraceError(f"--slot, --from and --to keep no slot of these {duration(times[-1])}")
+    last = start + slot * math.floor(min(slots, MAX_SLOTS))
+    reading.skip("outside_window", np.count_nonzero((times[1:] <= start) | (times[:-1] >= last)))
     widest = int(np.argmax(np.where((times[1:] > start) & (times[:-1] < end), lengths, 0)))
     advice = gap_advice(times[widest], times[widest + 1])
     is_silent = lengths[widest] > _LONG_SILENCE * usual

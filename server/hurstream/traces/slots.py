@@ -99,7 +99,9 @@ def to_trace(series: Measurements, reading: Reading) -> Trace:
             raise TraceError("the values are rates and the file has no times: give --slot")
         values, origin = values * step, f"{origin}, rates times {duration(step, digits=6)}"
     if step and reading.slot_seconds:
-        values, step = _merge_slots(values, step, reading.slot_seconds), reading.slot_seconds
+        merged = _merge_slots(values, step, reading.slot_seconds)
+        reading.skip("incomplete_slot", len(values) % round(reading.slot_seconds / step))
+        values, step = merged, reading.slot_seconds
     if not np.isfinite(values).all():
         raise TraceError("the values are too large to compute with: scale them down")
     return reading.outcome(values, step, unit.name, origin)
@@ -156,6 +158,7 @@ def in_order(
         times, values, repairs = times[~stray], values[~stray], Repairs()
         repairs.add("stray_time", np.count_nonzero(stray))
         reading.warnings += repairs.notices()
+        reading.skip("stray_time", np.count_nonzero(stray))
     distinct, means = by_time(times, values)
     if len(distinct) == len(times):
         return distinct, means
@@ -181,12 +184,14 @@ def _on_grid(times: Floats, values: Floats, step: float, reading: Reading) -> Fl
     if len(times) and not inside.any():
         raise TraceError(f"--from and --to keep nothing of these {duration(times[-1] + step)}")
     if not inside.all():
+        reading.skip("outside_window", np.count_nonzero(~inside))
         times, values = times[inside], values[inside]
     known = np.flatnonzero(~np.isnan(values))
     if len(known) < (2 if reading.difference else 1):
         raise TraceError("there are no values" + " to difference" * reading.difference)
     at_ends = len(values) - int(known[-1] - known[0] + 1)
     reading.warn("missing_at_ends", at_ends, "missing value", "left out {} at the start or end")
+    reading.skip("no_value", len(values) - len(known))
     if len(known) < len(values):
         times, values = times[known], values[known]
     del known

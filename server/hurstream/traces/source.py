@@ -73,7 +73,7 @@ class _Tap(io.RawIOBase):
 def _size(file: BinaryIO) -> int | None:
     try:
         status = os.fstat(file.fileno())
-    except OSError:
+    except (OSError, AttributeError):  # the latter for a file in a tar archive
         return None
     return status.st_size if stat.S_ISREG(status.st_mode) else None
 

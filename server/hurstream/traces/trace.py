@@ -1,6 +1,7 @@
 """What reading gives, what it can be told, and the wording that all readers share."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -60,6 +61,9 @@ class Trace:
     # Only from `read_traces`: the column, and whether it averages over time instead of adding up.
     name: str | None = None
     is_level: bool = False
+    # Only for files of lines: how many went into the values, and the others by reason.
+    lines_used: int | None = None
+    lines_skipped: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def warning_codes(self) -> tuple[str, ...]:
@@ -90,6 +94,7 @@ class Reading:
     keep_packets: bool = False
     progress: Progress | None = None
     warnings: list[str] = field(default_factory=list)
+    skipped: Counter[str] = field(default_factory=Counter)  # a table's rows, by reason
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -120,6 +125,11 @@ class Reading:
         """Warn if `count` is not zero. The counted noun takes the place of `{}`."""
         if count:
             self.note(code, text.replace("{}", counted(count, noun), 1))
+
+    def skip(self, reason: str, count: int | np.integer, text: str = "") -> None:
+        """Count rows that are left out, and warn with `text` if there is one."""
+        self.skipped = self.skipped + Counter({reason: int(count)})  # copies keep their own count
+        self.warn(reason, int(count) * bool(text), "row", text)
 
     def outcome(
         self, values: Floats, slot_seconds: float | None, unit: str | None, origin: str
@@ -192,8 +202,12 @@ def choose(names: Sequence[str], wanted: str, flag: str = "--column") -> int:
         if matches:
             numbers = ", ".join(str(index + 1) for index in matches[:12])
             raise ColumnError(f"{flag} {quoted(wanted)} fits numbers {numbers}: give one of these")
-    hint = "" if wanted.isascii() else "; if these look garbled, give --encoding"
-    raise ColumnError(f"{flag} {quoted(wanted)} is none of {listed(names)}{hint}")
+    raise ColumnError(f"{flag} {quoted(wanted)} is none of {listed(names)}{garbled([wanted])}")
+
+
+def garbled(wanted: Iterable[str]) -> str:
+    """Advice for when these words are not found."""
+    return "" if "".join(wanted).isascii() else "; if these look garbled, give --encoding"
 
 
 def gap_advice(start: float, end: float) -> str:

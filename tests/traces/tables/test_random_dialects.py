@@ -33,7 +33,7 @@ def write_time(time, start, style):
 
 
 def random_table(seed):
-    """The file, its series and step, and the flags that would leave no doubt."""
+    """The file, its series and step, the flags that would leave no doubt, and its lines."""
     dice = random.Random(seed)
 
     def often(chance):
@@ -81,6 +81,15 @@ def random_table(seed):
     if often(0.15) and "%d" in style:
         rows.reverse()
     rows = [[row[index] for index in order] for row in [names] * has_header + rows]
+    # Another generator, so that the rare seeds below stay what they are.
+    extra = random.Random(f"{seed} extra")
+    if has_header and separator != " " and not careless and extra.random() < 0.3:
+        rows[0].append("remark")
+        for row in extra.sample(rows[1:], extra.choice([1, len(rows) // 2, len(rows) - 3])):
+            row.append("checked")
+    if extra.random() < 0.3 and not careless:
+        label = extra.choice(["Total", "Average:", "Maximum"])
+        rows.append([{0: label, 1: number(sum(values))}.get(index, "") for index in order])
     if has_header and often(0.15):
         rows.insert(dice.randrange(2, len(rows)), rows[0])
     if separator == " " or careless:
@@ -95,8 +104,13 @@ def random_table(seed):
     for noise in ("", "# a remark, 1"):
         if often(0.2):
             lines.insert(dice.randrange(len(lines)), noise)
+    if has_header and extra.random() < 0.2:
+        lines.insert(0, extra.choice(["Link 7 in 2024", "2024-03-14", "Rows: 260", "-" * 30]))
+    if extra.random() < 0.2:
+        lines.append(extra.choice(["End of the report by the nightly export job", "(done)"]))
     lines = ["Traffic report", ""] * often(0.15) + lines + [""] * often(0.7)
     data = dice.choice(["\n", "\r\n", "\r"]).join(lines)
+    count = len(data.splitlines())
     data = data.encode(dice.choice(["utf-8", "utf-8", "utf-8-sig", "utf-16"]))
     flags = {
         "decimal": "comma" if comma else "point",
@@ -104,12 +118,12 @@ def random_table(seed):
         "column": names[1] if has_header else order.index(1) + 1,
         "where": {"link" if has_header else order.index(2) + 1: "wan"} if stacked else None,
     }
-    return gzip.compress(data) if often(0.1) else data, values, step, flags
+    return gzip.compress(data) if often(0.1) else data, values, step, flags, count
 
 
 def check(read, seed):
     """Follow the advice of each refusal. Returns whether there was none."""
-    data, values, step, flags = random_table(seed)
+    data, values, step, flags, lines = random_table(seed)
     given = {}
     while True:
         try:
@@ -119,6 +133,8 @@ def check(read, seed):
         else:
             assert trace.values.tolist() == pytest.approx(values, rel=1e-12), seed
             assert trace.slot_seconds == step, seed
+            assert trace.lines_used == len(values), seed
+            assert sum(trace.lines_skipped.values()) == lines - len(values), seed
             return not given
         if re.search("can be read in several ways", message):
             return False

@@ -7,7 +7,8 @@ from hurstream.traces.exports.tables import write_timed_rows
 
 
 def write_pensieve(file: IO[bytes], samples: Samples, export: Export) -> None:
-    write_timed_rows(file, _megabits(samples, export.slot_seconds), export, "\t")
+    """Times have a decimal at least, since 0, 1, 2 would pass for the numbers of the rows."""
+    write_timed_rows(file, _megabits(samples, export.slot_seconds), export, "\t", 1)
 
 
 def _megabits(samples: Samples, slot_seconds: float) -> Samples:

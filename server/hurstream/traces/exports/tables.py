@@ -30,8 +30,10 @@ def write_csv(file: IO[bytes], samples: Samples, export: Export) -> None:
     write_timed_rows(file, samples, export, ",")
 
 
-def write_timed_rows(file: IO[bytes], samples: Samples, export: Export, separator: str) -> None:
-    row = f"{{:.{decimals(export.slot_seconds)}f}}{separator}{{}}".format
+def write_timed_rows(
+    file: IO[bytes], samples: Samples, export: Export, separator: str, places: int = 0
+) -> None:
+    row = f"{{:.{max(decimals(export.slot_seconds), places)}f}}{separator}{{}}".format
     offset = 0
     for values in samples:
         times = np.arange(offset, offset + len(values)) * export.slot_seconds

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hurstream.traces.cells import Unit, parse_unit
-from hurstream.traces.formats import columns, events, stacks
+from hurstream.traces.formats import columns, events, spans, stacks
 from hurstream.traces.rates import integrate
 from hurstream.traces.slots import Measurements, is_evenly_spaced, to_trace
 from hurstream.traces.tables import names
@@ -32,11 +32,15 @@ class _Channel(NamedTuple):
 def read_channels(table: Table, reading: Reading) -> list[Trace]:
     """A trace for each of `reading.columns`; or, of a log, its requests with those as marks."""
     stacks.pick_rows(table, reading)
+    spans.drop_summaries(table, reading)
     first = None if reading.wants_all(table.names) else reading.columns[0]
     clock = find_clock(table, dataclasses.replace(reading, column=first))
+    clock = spans.with_durations(table, clock, reading)
     chosen = columns.several(table, clock, reading)
     times = None
-    if clock is not None:
+    if clock is not None and clock.role == "duration":
+        times = np.cumsum(read_seconds(table, clock, reading, gaps=True))
+    elif clock is not None:
         stacks.unstack(table, clock, reading, requests=events.describes_requests(table))
         if traces := _of_events(table, clock, chosen, reading):
             return traces
@@ -53,19 +57,35 @@ def read_channels(table: Table, reading: Reading) -> list[Trace]:
     rows = _common_rows(channels, times, reading)
     times = None if times is None else times[rows]
     channels = [channel._replace(values=channel.values[rows]) for channel in channels]
-    slotting = _slotting(channels, times, reading)
-    return [_trace(channel, table.format, times, slotting, reading) for channel in channels]
+    if clock is not None and clock.role == "duration" and times is not None:
+        lengths = read_seconds(table, clock, reading, gaps=True)[rows]
+        laid = [_end_to_end(channel, lengths, reading) for channel in channels]
+        channels, (_, times, slotting) = [each[0] for each in laid], laid[0]
+    else:
+        slotting = _slotting(channels, times, reading)
+    return [_trace(channel, table, times, slotting, reading) for channel in channels]
+
+
+def _end_to_end(
+    channel: _Channel, lengths: Floats, reading: Reading
+) -> tuple[_Channel, Floats | None, _Slotting]:
+    unit = channel.unit if isinstance(channel.unit, Unit) else Unit(per_second=True)
+    series = Measurements("", channel.values, None, unit)
+    series, slotting = spans.end_to_end(lengths, channel.column, series, reading)
+    return channel._replace(values=series.values), series.times, slotting
 
 
 def _of_events(table: Table, clock: Column, chosen: list[Column], reading: Reading) -> list[Trace]:
     if reading.kinds or not (noun := events.kind_of_rows(table, clock, reading)):
         return []
     if reading.unit in (None, "requests"):
-        return [events.tally(table, clock, None, noun, reading, marked=chosen)]
-    sums = (events.tally(table, clock, column, noun, reading) for column in chosen)
-    return [
-        dataclasses.replace(t, name=table.name_of(c)) for t, c in zip(sums, chosen, strict=True)
-    ]
+        trace = events.tally(table, clock, None, noun, reading, marked=chosen)
+        return [table.account(trace, reading)]
+    traces = []
+    for column in chosen:
+        trace = events.tally(table, clock, column, noun, own := dataclasses.replace(reading))
+        traces.append(table.account(dataclasses.replace(trace, name=table.name_of(column)), own))
+    return traces
 
 
 def _channel(
@@ -123,7 +143,7 @@ def _common_rows(channels: list[_Channel], times: Floats | None, reading: Readin
     """The rows from where the last column begins to where the first one ends."""
     order = np.arange(len(channels[0].values), dtype=np.float64) if times is None else times
     timed = ~np.isnan(order)
-    reading.warn("no_time", int(np.sum(~timed)), "row", "left out {} without a time")
+    reading.skip("no_time", int(np.sum(~timed)), "left out {} without a time")
     known = [order[timed & ~np.isnan(channel.values)] for channel in channels]
     late = int(np.argmax([moments.min(initial=np.inf) for moments in known]))
     early = int(np.argmin([moments.max(initial=-np.inf) for moments in known]))
@@ -139,6 +159,7 @@ def _common_rows(channels: list[_Channel], times: Floats | None, reading: Readin
         )
     words = f"left out {{}} at the start or end, where {quoted(short)} has no value"
     reading.warn("missing_at_ends", int(np.sum(timed & ~rows)), "row", words)
+    reading.skip("no_value", np.count_nonzero(timed & ~rows))
     return rows
 
 
@@ -167,19 +188,19 @@ def _is_amount(channel: _Channel) -> bool:
 
 
 def _trace(
-    channel: _Channel, format: str, times: Floats | None, slotting: _Slotting, reading: Reading
+    channel: _Channel, table: Table, times: Floats | None, slotting: _Slotting, reading: Reading
 ) -> Trace:
     own = dataclasses.replace(reading, warnings=list(reading.warnings))
-    origin = f"column {quoted(channel.name)} of {format}"
+    origin = f"column {quoted(channel.name)} of {table.format}"
     try:
         values = _without_holes(channel, times, own)
         if isinstance(channel.unit, Unit):
             trace = slotting(Measurements(f"{origin}, an amount", values, times, channel.unit), own)
         else:
-            trace = _level(Measurements(origin, values, times), channel.unit, slotting, own)
+            trace, own = _level(Measurements(origin, values, times), channel.unit, slotting, own)
     except TraceError as error:
         raise TraceError(f"in column {quoted(channel.name)}, {error}") from None
-    return dataclasses.replace(trace, name=channel.name)
+    return table.account(dataclasses.replace(trace, name=channel.name), own)
 
 
 def _without_holes(channel: _Channel, times: Floats | None, reading: Reading) -> Floats:
@@ -202,7 +223,9 @@ def _without_holes(channel: _Channel, times: Floats | None, reading: Reading) ->
     return np.where(holes, np.interp(at, at[known], values[known]), values)
 
 
-def _level(series: Measurements, written: str, slotting: _Slotting, reading: Reading) -> Trace:
+def _level(
+    series: Measurements, written: str, slotting: _Slotting, reading: Reading
+) -> tuple[Trace, Reading]:
     """A slot's mean is its sum over its weight, which is the sum of a column of ones."""
     unit, per_unit = _LEVEL_UNITS[written]
     values, times = series.values / per_unit, series.times
@@ -225,4 +248,4 @@ def _level(series: Measurements, written: str, slotting: _Slotting, reading: Rea
     words = {"": "", "share": " as a share", "%": " in percent, as a share"}.get(written)
     origin = f"{series.origin}, a level{f' in {unit}' if words is None else words}"
     trace = reading.outcome(means, weights.slot_seconds, None, origin)
-    return dataclasses.replace(trace, unit=unit, is_level=True)
+    return dataclasses.replace(trace, unit=unit, is_level=True), plain

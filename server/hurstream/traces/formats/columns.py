@@ -1,34 +1,33 @@
 """What a table means: which column holds the traffic, and whether as samples or packets."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from hurstream.traces.cells import Unit, parse_unit
-from hurstream.traces.formats import events, stacks
+from hurstream.traces.formats import events, spans, stacks
 from hurstream.traces.formats.packet_lists import kind_of_times, read_packets, rows_are_packets
 from hurstream.traces.rates import integrate
 from hurstream.traces.slots import Measurements, distinct, is_evenly_spaced, to_trace
-from hurstream.traces.tables.clocks import advances, find_clock, is_index, read_seconds
+from hurstream.traces.tables.clocks import (
+    advances,
+    find_clock,
+    is_index,
+    is_second_stamp,
+    read_seconds,
+)
 from hurstream.traces.tables.names import hinted_unit, named_unit, names_a_rate
 from hurstream.traces.tables.table import Column, Table
-from hurstream.traces.trace import (
-    ColumnError,
-    Floats,
-    Reading,
-    Trace,
-    TraceError,
-    choose,
-    listed,
-    quoted,
-)
+from hurstream.traces.trace import ColumnError, Reading, Trace, TraceError, choose, listed, quoted
 
 _RATE_JITTER = 0.15  # of a step; rates that keep their times better are taken as evenly spaced
 
 
 def interpret(table: Table, reading: Reading, file_name: str) -> Trace:
-    found = understand(table, reading, file_name)
-    return found if isinstance(found, Trace) else to_trace(found.measurements, reading)
+    found = understand(table, reading, file_name, is_whole=True)
+    trace = found if isinstance(found, Trace) else to_trace(found.measurements, reading)
+    return table.account(trace, reading)
 
 
 class Samples(NamedTuple):
@@ -40,11 +39,19 @@ class Samples(NamedTuple):
     where: tuple[tuple[str, str], ...]  # what picked its rows
 
 
-def understand(table: Table, reading: Reading, file_name: str) -> Samples | Trace:
-    """The samples; or the finished trace, if rows had to be counted or integrated into slots."""
+def understand(
+    table: Table, reading: Reading, file_name: str, *, is_whole: bool = False
+) -> Samples | Trace:
+    """The samples; or the finished trace, if rows had to be counted or integrated into slots.
+
+    Only in a whole table can durations be added up into times.
+    """
     stacks.pick_rows(table, reading)
+    spans.drop_summaries(table, reading)
     clock, label, where = find_clock(table, reading), None, reading.where
-    if clock is not None:
+    if is_whole:
+        clock = spans.with_durations(table, clock, reading)
+    if clock is not None and clock.role != "duration":
         requests = events.describes_requests(table)
         if picked := stacks.unstack(table, clock, reading, requests=requests):
             label, where = picked[1], (*where, picked)
@@ -53,6 +60,8 @@ def understand(table: Table, reading: Reading, file_name: str) -> Samples | Trac
     column = value_column(table, clock, reading, by_name=label is None)
     if column is None:
         assert clock is not None
+        if clock.role == "duration":
+            raise TraceError("there is a column of durations, but none of values")
         return read_packets(table, clock, None, reading)
     origin = _origin(table, column, label)
     values, unit = table.numbers(column, reading)
@@ -66,8 +75,14 @@ def understand(table: Table, reading: Reading, file_name: str) -> Samples | Trac
             reading.warn(
                 "blank_lines", skipped, "line", "skipped {} with no value; nan marks a missing one"
             )
-        series = Measurements(origin, _without_total(values, reading), None, unit)
-        return Samples(series, None, column, where)
+        return Samples(
+            _without_total(Measurements(origin, values, None, unit), reading), None, column, where
+        )
+    if clock.role == "duration":
+        lengths = read_seconds(table, clock, reading, gaps=True)
+        series = Measurements(origin, values, None, unit)
+        series, slotting = spans.end_to_end(lengths, column, series, reading)
+        return slotting(series, reading)
     if reading.input_format not in (None, "samples") or clock.role == "gap":
         return read_packets(table, clock, column, reading)
     times = read_seconds(table, clock, reading)
@@ -82,7 +97,8 @@ def understand(table: Table, reading: Reading, file_name: str) -> Samples | Trac
         if rows_are_packets(column, times, values, reading):
             return read_packets(table, clock, column, reading)
     stacks.refuse_interleaved(table, clock, reading)
-    reading.warn("no_time", int(untimed.sum()), "row", "left out {} without a time")
+    reading.skip("no_time", int(untimed.sum()), "left out {} without a time")
+    series = _without_total(series, reading)
     return integrate(series, reading) if are_rates else Samples(series, clock, column, where)
 
 
@@ -128,6 +144,7 @@ def value_column(
         return table.columns[choose(table.names, reading.column)]
     others = [column for column in table.columns if column is not clock]
     numeric = [column for column in others if column.kind == "number"]
+    numeric = [column for column in numeric if not is_second_stamp(table, column, clock, reading)]
     # Row numbers are the values only if nothing else is: a column 1, 2, 3 may be a short series.
     last_resort = [column for column in numeric if clock is None or column.role != "index"]
     numeric = [column for column in numeric if not is_index(table, column, reading)] or last_resort
@@ -194,10 +211,16 @@ def _origin(table: Table, column: Column, label: str | None) -> str:
     )
 
 
-def _without_total(values: Floats, reading: Reading) -> Floats:
-    """A spreadsheet's sum under a single column has no label to know it by."""
-    if len(values) > 8 and values[-1] > 2 * np.abs(values[:-1]).max():
-        is_total = bool(np.isclose(values[-1], values[:-1].sum(), rtol=1e-9))
-        reading.warn("summary_rows", is_total, "row", "left out {} of totals")
-        return values[:-1] if is_total else values
-    return values
+def _without_total(series: Measurements, reading: Reading) -> Measurements:
+    """A sum in the last row may have no label to know it by. It may be rounded if it is large."""
+    values, times = series.values, series.times
+    if len(values) <= 8 or not values[-1] > 2 * (largest := np.abs(values[:-1]).max()):
+        return series
+    is_repeat = times is not None and (times[-1] == times[-2] or times[-1] == times[0])
+    if times is not None and not is_repeat and values[-1] < 8 * largest:
+        return series
+    if not np.isclose(values[-1], values[:-1].sum(), rtol=0.005 if is_repeat else 1e-9):
+        return series
+    reading.skip("summary", 1)
+    reading.warn("summary_rows", 1, "row", "left out {} of totals")
+    return replace(series, values=values[:-1], times=None if times is None else times[:-1])

@@ -11,7 +11,7 @@ import numpy as np
 from hurstream.traces.cells import Unit, is_missing
 from hurstream.traces.slots import Measurements, find_step
 from hurstream.traces.slotting.grid import at_nominal_length
-from hurstream.traces.trace import Floats, Reading, TraceError, choose, listed, quoted
+from hurstream.traces.trace import Floats, Reading, TraceError, choose, garbled, listed, quoted
 
 _START = re.compile(r'(?:\s*(?:```|//).*\n)*\s*(?=\{|\[\s*(?:[-\d"\[\]{]|null|NaN))')
 _BRACKETED_TIME = re.compile(r"\[\s*\d+(?:[-/:][\w]|(?:\.\d+)?\] +\S)")
@@ -34,13 +34,54 @@ def kind_of_json(start: str) -> str | None:
     )
 
 
-def is_list_of_records(document: Any) -> bool:
-    first = document[0] if isinstance(document, list) and document else None
-    return (
-        isinstance(first, dict)
-        and "values" not in first
-        and not isinstance(first.get("metric"), dict)
+def is_report(document: Any) -> bool:
+    """Whether this is Prometheus's or iperf3's, whose rows are no plain table."""
+    if isinstance(document, dict):
+        data = document.get("data") or document
+        if isinstance(data, dict) and "resultType" in data:
+            return True
+        rows = document.get("intervals") or (data.get("result") if isinstance(data, dict) else None)
+    else:
+        rows = document
+    first = rows[0] if isinstance(rows, list) and rows else None
+    if isinstance(document, dict) and {"intervals", "error"} <= document.keys():
+        return True
+    return isinstance(first, dict) and (
+        (isinstance(first.get("values"), list) and "columns" not in first)
+        or isinstance(first.get("metric"), dict)
+        or isinstance(first.get("sum"), dict)
     )
+
+
+def series_as_records(document: Any, reading: Reading) -> list[dict[str, Any]] | None:
+    """A range query's series side by side, a row for each time. None for anything else."""
+    rows: dict[float, dict[str, Any]] = {}
+    try:
+        results = (
+            document if isinstance(document, list) else document.get("data", document)["result"]
+        )
+        results = _with_labels(results, reading)
+        for result in results:
+            name = series_name(result.get("metric", {}))
+            for time, value in result["values"]:
+                rows.setdefault(float(time), {"time": float(time)})[name] = float(value)
+    except TraceError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
+        return None
+    _note_warnings(document if isinstance(document, dict) else {}, reading)
+    reading.where = ()  # they are met
+    records = [rows[time] for time in sorted(rows)]
+    for result in results if records else ():  # a series may begin late
+        records[0].setdefault(series_name(result.get("metric", {})), math.nan)
+    return records or None
+
+
+def _note_warnings(document: dict[str, Any], reading: Reading) -> None:
+    for note in document.get("warnings") or ():
+        reading.note("prometheus_warning", f"Prometheus warns: {str(note)[:500]!r}")
+    for note in document.get("infos") or ():
+        reading.note("prometheus_note", f"Prometheus notes: {str(note)[:500]!r}")
 
 
 def read_json(text: bytes, reading: Reading) -> Measurements:
@@ -53,10 +94,7 @@ def read_document(document: Any, reading: Reading) -> Measurements:
             if "status" not in document and {"intervals", "error"} & document.keys():
                 _refuse_where(reading, "an iperf3 report")
                 return _iperf3(document, reading)
-            for note in document.get("warnings") or ():
-                reading.note("prometheus_warning", f"Prometheus warns: {str(note)[:500]!r}")
-            for note in document.get("infos") or ():
-                reading.note("prometheus_note", f"Prometheus notes: {str(note)[:500]!r}")
+            _note_warnings(document, reading)
             return _prometheus(document.get("data") or document, reading)
         if document and isinstance(document[0], dict):
             return _prometheus({"result": document}, reading)  # as promtool prints it
@@ -134,6 +172,7 @@ def _with_labels(results: list[Any], reading: Reading) -> list[Any]:
             raise TraceError(
                 f"--where keeps no series: {quoted(label)} is not {listed(values)} in any of "
                 + _differences(results)
+                + garbled(values)
             )
         results = kept
     return results

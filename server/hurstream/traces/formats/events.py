@@ -8,7 +8,7 @@ import numpy as np
 
 from hurstream.traces import binning
 from hurstream.traces.cells import Unit
-from hurstream.traces.formats import sizes
+from hurstream.traces.formats import sizes, stacks
 from hurstream.traces.slots import distinct, is_evenly_spaced
 from hurstream.traces.tables.clocks import is_index, read_seconds
 from hurstream.traces.tables.names import hinted_unit, named_unit, names_a_rate
@@ -59,7 +59,7 @@ def read_events(table: Table, clock: Column, column: str | None, reading: Readin
         unit = _K6_COUNTERS.get(metrics.pop()) if len(metrics) == 1 else None
         return tally(table, clock, chosen or k6[1], "point", reading, unit=unit)
     if noun := table.event or _evident_event(table, clock, chosen, reading):
-        is_netflow = "nfdump" in table.format or "in_bytes" in table.names
+        is_netflow = table.event == "netflow" or "in_bytes" in table.names
         unit = reading.unit or ("bytes" if is_netflow else "requests")
         marked = []
         if chosen is None and unit in ("bytes", "packets"):
@@ -74,7 +74,7 @@ def read_events(table: Table, clock: Column, column: str | None, reading: Readin
 def kind_of_rows(table: Table, clock: Column, reading: Reading) -> str | None:
     """What each row stands for, whichever columns are wanted; None if it is a slot."""
     if table.event or reading.difference or reading.input_format == "samples":
-        return table.event
+        return "flow" if table.event == "netflow" else table.event
     times = read_seconds(table, clock, reading)
     if _keep_time(times[~np.isnan(times)]):
         return None
@@ -88,7 +88,7 @@ def _evident_event(
     if reading.unit not in (None, "bytes", "packets", "requests"):
         return None
     numeric = [c for c in table.columns if c.kind == "number" and c is not clock]
-    is_json = "JSON" in table.format
+    is_json = table.is_json
     requests = describes_requests(table) or (is_json and not numeric)
     wanted = [chosen] if chosen else numeric
     sized = any(column.role in ("size", "value") for column in wanted)
@@ -157,16 +157,14 @@ def tally(
         raise TraceError(f"--unit must be bytes, packets or requests here, not {reading.unit!r}")
     seconds = read_seconds(table, clock, reading)
     kept = ~np.isnan(seconds)
-    reading.warn("no_time", int(np.sum(~kept)), "row", "left out {} without a time")
+    reading.skip("no_time", int(np.sum(~kept)), "left out {} without a time")
     if noun == "request" and (marker := _marker(table)):
         is_request = table.rows_with(marker, bool)
-        reading.warn(
-            "not_requests",
-            int(np.sum(kept & ~is_request)),
-            "row",
-            f"left out {{}} with no {marker.name}",
-        )
+        words = f"left out {{}} with no {marker.name}"
+        reading.skip("not_requests", int(np.sum(kept & ~is_request)), words)
         kept &= is_request
+    if noun != "point":
+        stacks.warn_of_kinds(table, clock, column, reading)
     amounts = None
     if column is not None:
         amounts, own = table.numbers(column, reading)
@@ -202,7 +200,7 @@ def tally(
 
 def _marker(table: Table) -> Column | None:
     """What only requests have, in a JSON log that also holds the server's own messages."""
-    if "JSON" not in table.format:
+    if not table.is_json:
         return None
     names = ("request.method", "request.uri", "RequestMethod", "status")
     return next((c for name in names for c in table.columns if c.name == name), None)

@@ -24,7 +24,7 @@ from hurstream.traces.trace import ColumnError, Floats, NoRowsError, Reading, Tr
 _STEP_EVIDENCE = 4  # rows with times, to find their step and to see whether series are stacked
 _EVIDENCE = 32  # rows; after so many, what is still in doubt is taken as it looks
 _PATIENCE = 1000  # lines; after so many, an error stands
-_COUNTED_LATER = {"summary_rows", "no_time", "blank_lines", "damaged_lines", "not_requests"}
+_COUNTED_LATER = {"summary_rows", "no_time", "blank_lines", "damaged_lines", "other_lines"}
 _TIMES_IGNORED = Notice(
     "times_ignored", "most lines share their time with another, so the times are ignored"
 )
@@ -156,7 +156,7 @@ class LineFeed:
         """Halves the lines until those that cannot be read stand alone."""
         clock, reading = self._found.clock, self._reading
         try:
-            table = self._cutter.table(lambda: [lines], 0, first)
+            table = self._cutter.table(lambda: [lines], 0, first, strict=True)
             table.continue_from(self._first)
             table.unreadable = self._unreadable
             stacks.pick_rows(table, reading)

@@ -1,6 +1,7 @@
 """Access logs in text: the common and combined formats of Apache and nginx, and Envoy's."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -35,34 +36,37 @@ def log_pattern(head: bytes) -> str | None:
     return None
 
 
-def read_log(text: Text, pattern: str, reading: Reading) -> Table:
+def read_matches(
+    text: Text, pattern: str, format: str, reading: Reading, event: str | None = None
+) -> Table:
+    """A row for each line that has the pattern, and a column for each of its groups."""
     names = list(re.compile(pattern).groupindex)
+    skipped: Counter[str] = Counter()
 
     def scan(fields: Sequence[int]) -> Iterator[RowBatch]:
-        line, requests, others, first_other = 1, 0, 0, 0
+        line, rows, first_other, counts = 1, 0, 0, Counter[str]()
         for block in text.blocks():
             lines = arrow.split_lines(block)
             pieces = pc.extract_regex(lines, pattern)
             found = arrow.to_flags(pieces.is_valid())
             if not found.all():
                 strange = np.flatnonzero(~found & arrow.matching(lines, r"^\s*[^\s#]"))
-                others += len(strange)
+                comments = int(np.sum(~found & arrow.matching(lines, r"^\s*#")))
+                blanks = int(np.sum(~found)) - len(strange) - comments
+                counts.update(text=len(strange), comment=comments, blank=blanks)
                 first_other = first_other or (line + int(strange[0]) if len(strange) else 0)
             arrays = arrow.select(pieces, found).flatten()
             yield RowBatch(
                 line + np.flatnonzero(found), [_cells(names[i], arrays[i]) for i in fields]
             )
-            line, requests = line + len(lines), requests + int(found.sum())
-        if others > 3 * requests:
-            raise TraceError(f"line {first_other} and most others are not those of an access log")
-        reading.warn(
-            "not_requests",
-            others,
-            "line",
-            f"left out {{}} with no request, from line {first_other} on",
-        )
+            line, rows = line + len(lines), rows + int(found.sum())
+        if counts["text"] > 3 * rows:
+            raise TraceError(f"line {first_other} and most others are not those of {format}")
+        words = f"left out {{}} with no {event or 'packets'}, from line {first_other} on"
+        reading.warn("not_requests" if event else "other_lines", counts["text"], "line", words)
+        dict.update(skipped, counts)
 
-    return Table("an access log", names, scan, text.size, event="request")
+    return Table(format, names, scan, text.size, event=event, skipped=skipped)
 
 
 def _cells(name: str, array: pa.Array) -> pa.Array:

@@ -13,10 +13,12 @@ from hurstream.traces.binning import (
 )
 from hurstream.traces.exports.mahimahi import OPPORTUNITY_BYTES
 from hurstream.traces.formats.sizes import with_marks
+from hurstream.traces.formats.stacks import warn_of_kinds
 from hurstream.traces.slots import distinct, is_evenly_spaced
 from hurstream.traces.slotting.counters import never_falls
 from hurstream.traces.tables.clocks import read_seconds
 from hurstream.traces.tables.table import Column, Table
+from hurstream.traces.tables.text import WIRESHARK_LIST
 from hurstream.traces.trace import Flags, Floats, Integers, Reading, Trace, TraceError, duration
 
 _MAHIMAHI_NAME = re.compile(r"mahimahi|\.(up|down|mm|mahi)(\.\w+)?$", re.IGNORECASE)
@@ -57,11 +59,15 @@ def rows_are_packets(column: Column, times: Floats, values: Floats, reading: Rea
     if column.role == "size":
         return True
     is_even = len(times) < 3 or is_evenly_spaced(times)
-    if is_even and not _are_coarse_stamps(times, values):
+    is_train = is_even and reading.fill != "zero" and _are_trains(times, values)
+    if is_even and not is_train and not _are_coarse_stamps(times, values):
         return False
     sizes = values[~np.isnan(values)]
     like_sizes = bool(np.all((sizes >= 0) & (sizes == np.rint(sizes))))
     like_sizes &= column.name.casefold() in ("", "bytes")
+    if like_sizes and is_train:
+        words = "took the rows for packets sent back to back, and the gaps for idle time"
+        reading.note("guessed_packets", f"{words}; --input-format packets or samples settles it")
     if like_sizes or is_even:
         return like_sizes
     raise TraceError(
@@ -70,6 +76,23 @@ def rows_are_packets(column: Column, times: Floats, values: Floats, reading: Rea
         "--input-format samples to average the rows into even steps, --difference for a counter, "
         "or --time-column none to take the rows in order"
     )
+
+
+def _are_trains(times: Floats, sizes: Floats) -> bool:
+    """Whether even times with gaps are those of a busy link's packets, and not a logger's.
+
+    Packets have few sizes, and a logger goes on in step after a gap.
+    """
+    if not len(sizes) or not (sizes.min() >= 20 and sizes.max() <= 65_535):
+        return False
+    steps = np.diff(distinct(times))
+    if len(steps) < 8 or (usual := float(np.median(steps))) >= 0.5:
+        return False
+    if not len(gaps := steps[steps > 1.5 * usual] / usual):
+        return False
+    is_exact = np.mean(np.abs(steps / usual - 1) < 0.05) > 0.5
+    is_out_of_step = len(gaps) > 3 and np.mean(np.abs(gaps - np.rint(gaps)) > 0.1) > 0.5
+    return len(np.unique(sizes)) <= min(4, len(sizes) / 8) or bool(is_exact and is_out_of_step)
 
 
 def _are_coarse_stamps(times: Floats, sizes: Floats) -> bool:
@@ -91,8 +114,11 @@ def read_packets(table: Table, clock: Column, column: Column | None, reading: Re
     sizes = None if column is None else table.numbers(column, reading)[0]
     if kind == "mahimahi":
         sizes = np.full(len(times), float(OPPORTUNITY_BYTES))
+    if sizes is not None and reading.unit in ("packets", "requests"):
+        sizes = np.nan_to_num(sizes)  # it counts all the same
     complete = ~np.isnan(times if sizes is None else times + sizes)
-    reading.warn("no_time", int(np.sum(~complete)), "row", "left out {} without a time or size")
+    reading.skip("no_time", int(np.sum(~complete)), "left out {} without a time or size")
+    warn_of_kinds(table, clock, column, reading)
     if sizes is None and not reading.input_format and kind == "packets":
         _refuse_a_grid(times[complete])
     if kind == "gaps":
@@ -109,7 +135,7 @@ def read_packets(table: Table, clock: Column, column: Column | None, reading: Re
         batch.times[batch.times == batch.times.max()] -= 1
     if kind == "packets":
         _fit_slot_to_stamps(batch.times, reading)
-    origin = table.format if table.format.endswith("packet list") else _ORIGINS[kind]
+    origin = table.format if table.format == WIRESHARK_LIST else _ORIGINS[kind]
     trace = bin_packets([batch], reading, origin)
     if not reading.keep_packets or trace.unit != "requests" or not trace.slot_seconds:
         return trace

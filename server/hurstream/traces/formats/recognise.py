@@ -4,13 +4,14 @@ The readers of tables are imported when they are needed, since they bring pyarro
 """
 
 import io
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from hurstream.traces.binning import bin_packets
-from hurstream.traces.decoding import Text, check_line_length, text_start
-from hurstream.traces.formats import documents
+from hurstream.traces.decoding import Text, check_json_encoding, check_line_length, text_start
+from hurstream.traces.formats import documents, wrappers
 from hurstream.traces.formats.captures import is_capture, open_capture
 from hurstream.traces.slots import Measurements, to_trace
 from hurstream.traces.source import Source
@@ -21,9 +22,15 @@ if TYPE_CHECKING:
 
 _SPARE_LINES = 1000  # for titles, headers and footers
 _MAX_DOCUMENT_BYTES = 1 << 29
+_SCRIPT = re.compile(rb"(?:\d+ P \d+ \d+\r?\n){1,50}+(?:\d+ P |$)|[\d.]+ ON \d+ UDP .* PERIODIC ")
 
 
 def read_source(source: Source, reading: Reading, file_name: str) -> Trace:
+    with wrappers.unwrapped(source, file_name) as (inner, name):
+        return _read_unwrapped(inner, reading, name)
+
+
+def _read_unwrapped(source: Source, reading: Reading, file_name: str) -> Trace:
     if is_capture(source.head):
         if reading.column is not None or reading.input_format not in (None, "packets"):
             raise TraceError("a capture takes no --column or --input-format; see --unit")
@@ -31,7 +38,13 @@ def read_source(source: Source, reading: Reading, file_name: str) -> Trace:
             raise TraceError("a capture takes no --where: filter it first, with `tshark -Y`")
         name, batches = open_capture(source, reading)
         return bin_packets(batches, reading, f"a {name} capture")
-    with open_contents(source, reading) as contents:
+    as_table = reading.column, reading.time_column, reading.time_unit, reading.input_format
+    if _SCRIPT.match(source.head) and not any(as_table) and not reading.where:
+        from hurstream.traces.formats.scripts import read_script
+
+        with source.stored() as file:
+            return read_script(Text(file, None, source.progress), reading)
+    with _contents(source, reading) as contents:
         if isinstance(contents, Measurements):
             return to_trace(contents, reading)
         from hurstream.traces.formats.columns import interpret
@@ -53,6 +66,12 @@ def read_several(source: Source, reading: Reading) -> list[Trace]:
 @contextmanager
 def open_contents(source: Source, reading: Reading) -> Iterator["Table | Measurements"]:
     """A table, which can be read until the block ends, or the series of a JSON document."""
+    with wrappers.unwrapped(source, "") as (inner, _), _contents(inner, reading) as contents:
+        yield contents
+
+
+@contextmanager
+def _contents(source: Source, reading: Reading) -> Iterator["Table | Measurements"]:
     if source.head.startswith(b"\x93NUMPY"):
         from hurstream.traces.formats.arrays import read_npy
 
@@ -73,6 +92,8 @@ def open_contents(source: Source, reading: Reading) -> Iterator["Table | Measure
         raise TraceError("this is an old or locked Excel workbook: save it as xlsx or CSV")
     else:
         kind = documents.kind_of_json(text_start(source.head, reading.encoding))
+        if kind is not None and reading.encoding is None:
+            check_json_encoding(source.head)
         with source.stored(_Limits(kind == "document", reading)) as file:
             text = Text(file, reading.encoding, source.progress)
             yield _text_table(text, reading) if kind is None else _json(text, kind, reading)
@@ -83,19 +104,27 @@ def _text_table(text: Text, reading: Reading) -> "Table":
     from hurstream.traces.tables.text import read_table
 
     if pattern := logs.log_pattern(next(text.blocks(), b"")):
-        return logs.read_log(text, pattern, reading)
+        return logs.read_matches(text, pattern, "an access log", reading, "request")
     return read_table(text, reading)
 
 
 def _json(text: Text, kind: str, reading: Reading) -> "Table | Measurements":
-    document = None if kind == "lines" else documents.load_json(text.whole())
-    if kind != "lines" and not documents.is_list_of_records(document):
-        return documents.read_document(document, reading)
-    from hurstream.traces.formats import records
+    if kind == "lines":
+        from hurstream.traces.formats.records import read_json_lines
 
-    if document is None:
-        return records.read_json_lines(text, reading)
-    return records.table_of_objects(document)
+        return read_json_lines(text, reading)
+    document, format = documents.load_json(text.whole()), "a JSON list"
+    if not documents.is_report(document):
+        rows = wrappers.find_records(document, reading)
+    elif reading.columns:
+        rows, format = documents.series_as_records(document, reading), "a Prometheus query"
+    else:
+        rows = None
+    if rows is None:
+        return documents.read_document(document, reading)
+    from hurstream.traces.formats.records import table_of_objects
+
+    return table_of_objects(rows, format)
 
 
 class _Limits:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
@@ -26,11 +27,11 @@ _TYPES = {str: pa.string(), bool: pa.bool_(), int: pa.float64(), float: pa.float
 def read_json_lines(text: Text, reading: Reading) -> Table:
     head = next(text.blocks()).split(b"\n", _SAMPLE_RECORDS)[:_SAMPLE_RECORDS]
     types = _key_types(filter(None, map(_record, head)))
-    keys = list(types)
+    keys, skipped = list(types), Counter[str]()
 
     def scan(fields: Sequence[int]) -> Iterator[RowBatch]:
         wanted = {keys[index]: types[keys[index]] for index in fields}
-        line, damaged = 1, 0
+        line, damaged, blank = 1, 0, 0
         for block in text.blocks():
             count = block.count(b"\n")
             if (arrays := _parse_block(block, wanted, count)) is not None:
@@ -41,23 +42,26 @@ def read_json_lines(text: Text, reading: Reading) -> Table:
                 if len(texts) > max(4 * len(records), 100):
                     first = next(n for n, _ in texts if n not in records)
                     raise TraceError(f"from line {first} on, most lines are no JSON objects")
-                damaged += len(texts) - len(records)
+                damaged, blank = damaged + len(texts) - len(records), blank + count - len(texts)
                 yield RowBatch(
                     np.array(list(records), np.int64), _columns(records.values(), wanted)
                 )
             line += count
         reading.warn("damaged_lines", damaged, "line", "left out {} without a whole JSON object")
+        skipped["text"], skipped["blank"] = damaged, blank
 
-    return Table("JSON Lines", list(map(".".join, keys)), scan, text.size)
+    names = list(map(".".join, keys))
+    return Table("JSON Lines", names, scan, text.size, skipped=skipped, is_json=True)
 
 
-def table_of_objects(records: list[Any]) -> Table:
+def table_of_objects(records: list[Any], format: str = "a JSON list") -> Table:
     """The same from a JSON list of objects."""
-    if not all(isinstance(record, dict) for record in records):
-        raise TraceError("the JSON list mixes objects with other things")
     types = _key_types(records[:_SAMPLE_RECORDS])
     batch = RowBatch(range(1, len(records) + 1), _columns(records, types))
-    return Table("a JSON list", list(map(".".join, types)), lambda _: [batch], 0)
+    names = list(map(".".join, types))
+    if names == [str(number + 1) for number in range(len(names))]:  # from lists
+        names = [""] * len(names)
+    return Table(format, names, lambda _: [batch], 0, is_json=all(names))
 
 
 def _record(line: bytes) -> dict[str, Any] | None:

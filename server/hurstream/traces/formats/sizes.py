@@ -17,6 +17,7 @@ _SIZES = {
     r" downstreamcontentsize response_body_len ibyt in.bytes? sc-bytes length",
     "packets": r"packets ipkt in.pkt in_packets",
 }
+_FLOWS = ("flow", "netflow")
 _TOKENS = ("input_tokens", "output_tokens")
 
 
@@ -27,14 +28,14 @@ def size_columns(table: Table, unit: str) -> list[Column]:
         for column in numeric:
             if re.fullmatch(name, column.name, re.IGNORECASE):
                 return [column]
-    if unit == "packets" and table.event != "flow":
+    if unit == "packets" and table.event not in _FLOWS:
         return []  # each row is one
     return [c for c in numeric if re.search("byte" if unit == "bytes" else "pkt", c.name, re.I)]
 
 
 def size_column(table: Table, unit: str) -> Column | None:
     alike = size_columns(table, unit)
-    if len(alike) == 1 or (unit == "packets" and table.event != "flow"):
+    if len(alike) == 1 or (unit == "packets" and table.event not in _FLOWS):
         return alike[0] if alike else None
     numeric = alike or [column for column in table.columns if column.kind == "number"]
     names = listed([table.name_of(column) for column in numeric])

@@ -1,13 +1,14 @@
 """Several series stacked in one column and told apart by another, and --where to pick one."""
 
+import re
 import shlex
-from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
 from hurstream.traces.slots import distinct
 from hurstream.traces.tables.clocks import read_seconds
+from hurstream.traces.tables.names import words_of
+from hurstream.traces.tables.picks import find_picks, is_one_of
 from hurstream.traces.tables.table import Column, Table
 from hurstream.traces.trace import (
     MAX_SLOTS,
@@ -17,6 +18,7 @@ from hurstream.traces.trace import (
     Reading,
     TraceError,
     choose,
+    garbled,
     listed,
     quoted,
     too_long,
@@ -25,38 +27,26 @@ from hurstream.traces.trace import (
 _SERIES_NAMES = ("series", "metric", "metric_name", "_measurement", "_field", "__name__")
 _SOURCE_NAMES = ("iface", "interface", "device", "host", "hostname", "instance", "node", "table")
 _MOST_SERIES = 100_000
+_KIND_NAMES = re.compile(r"(event )?(event|type|kind|action|op|operation|dir|direction|phase)")
+_MOST_KINDS = 16
 _Labels = tuple[list[str], Integers]
 
 
 def pick_rows(table: Table, reading: Reading) -> None:
     """Keep the rows that have, in each column named by --where, one of the values given for it."""
-    wanted: dict[Column, list[str]] = {}
-    for name, value in reading.where:
-        wanted.setdefault(table.columns[choose(table.names, name, "--where")], []).append(value)
-    for column, values in wanted.items():
-        rows = table.rows_with(column, _is_one_of(values))
+    wanted = find_picks(table.names, reading.where)
+    for index, values in wanted.items():
+        column = table.columns[index]
+        rows = table.rows_with(column, is_one_of(values))
         if not rows.any():
             found, _ = table.labels(column, _MOST_SERIES) or (column.head, None)
             raise NoRowsError(
                 f"--where keeps no row: column {quoted(table.name_of(column))} holds "
-                f"{listed(found)}, but not {listed(values)}"
+                f"{listed(found)}, but not {listed(values)}" + garbled(values)
             )
         table.keep_rows(rows)
     if wanted and reading.input_format in (None, "samples") and rows.sum() > MAX_SLOTS:
         raise too_long(f"--where keeps {rows.sum():,} rows")
-
-
-def _is_one_of(values: list[str]) -> Callable[[str], bool]:
-    keys = set(map(_key, values))
-    return lambda cell: _key(cell) in keys
-
-
-def _key(cell: str) -> str | float:
-    """200 is 200.0, but long ids that a float cannot tell apart stay text."""
-    with suppress(ValueError):
-        if abs(number := float(cell)) < 2**53:
-            return number
-    return cell
 
 
 def unstack(
@@ -88,6 +78,27 @@ def refuse_interleaved(table: Table, clock: Column, reading: Reading) -> None:
             times = read_seconds(table, clock, reading)
             if np.count_nonzero(np.diff(labels[1][np.argsort(times)])) > max(len(times) / 4, 3):
                 raise _stacked(table, clock, column, labels[0])
+
+
+def warn_of_kinds(table: Table, clock: Column, sizes: Column | None, reading: Reading) -> None:
+    """A simulator writes a line for each thing that befalls a packet, at each node on its way."""
+    first = table.columns[0]
+    is_of_events = not first.name and first.kind == "text" and len({*first.head}) <= _MOST_KINDS
+    picked = find_picks(table.names, reading.where)
+    mixed = []
+    for index, column in enumerate(table.columns):
+        is_code = column.kind == "text" and max(map(len, column.head), default=3) <= 2
+        is_leading = is_of_events and (column is first or (index < 4 and column.kind == "number"))
+        is_kind = (
+            _KIND_NAMES.fullmatch(words_of(column.name)) if column.name else is_code or is_leading
+        )
+        if is_kind and column not in (clock, sizes) and index not in picked:
+            labels = [label for label in (table.labels(column, _MOST_KINDS) or [[]])[0] if label]
+            if len(labels) > 1:
+                mixed.append(f"column {quoted(table.name_of(column))} holds {listed(labels)}")
+    if mixed:
+        words = f"rows of several kinds are added up: {'; '.join(mixed[:4])}"
+        reading.note("mixed_events", f"{words}; --where COLUMN=VALUE picks one")
 
 
 def _by_shared_times(
@@ -130,7 +141,7 @@ def _may_label(table: Table, column: Column, reading: Reading) -> bool:
     """Whether a column of numbers may be one of ports or processors, beside the values."""
     others = sum(other.kind != "text" for other in table.columns) > 2
     is_chosen = (reading.column or "").casefold() == table.name_of(column).casefold()
-    whole = all(cell.lstrip("-").isdigit() for cell in column.head)
+    whole = all(cell.lstrip("-").isalnum() for cell in column.head)
     few = len(set(column.head)) <= max(len(column.head) / 2, 2)
     return others and whole and few and not is_chosen and column.role in (None, "index")
 

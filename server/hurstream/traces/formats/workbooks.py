@@ -27,17 +27,14 @@ def sheet_as_text(file: IO[bytes], reading: Reading) -> bytes:
         raise
     except (*_DAMAGE, ValueError, NotImplementedError) as error:
         raise TraceError(
-            f"the workbook or zip archive is damaged ({quoted(str(error))}): save it as CSV"
+            f"the workbook is damaged ({quoted(str(error))}): save it as CSV"
         ) from None
 
 
 def _check_archive(file: IO[bytes]) -> None:
     sizes = {entry.filename: entry.file_size for entry in zipfile.ZipFile(file).infolist()}
     if "xl/workbook.xml" not in sizes:
-        raise TraceError(
-            "this is a zip archive, an npz file or a workbook other than xlsx: "
-            "unpack it, or save it as CSV or npy"
-        )
+        raise TraceError("this is a zip archive inside another: unpack it")
     others = sum(
         size for name, size in sizes.items() if "worksheets/" not in name and "xml" in name
     )

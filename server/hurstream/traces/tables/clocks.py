@@ -2,19 +2,17 @@
 
 import re
 from contextlib import suppress
-from datetime import UTC, datetime
 
 import numpy as np
 
-from hurstream.traces.slots import distinct, find_step, is_evenly_spaced
-from hurstream.traces.tables.dates import DAY
+from hurstream.traces.cells import Unit, parse_unit
+from hurstream.traces.slots import distinct, is_evenly_spaced
+from hurstream.traces.tables import stamps
 from hurstream.traces.tables.names import split_name
+from hurstream.traces.tables.stamps import are_dates
 from hurstream.traces.tables.table import Column, Table
-from hurstream.traces.trace import TIME_UNITS, Floats, Reading, TraceError, choose, quoted
+from hurstream.traces.trace import Floats, Reading, TraceError, choose, quoted
 
-_EPOCH_RANGE = (3e8, 4.2e9)  # seconds from 1979 to 2103
-_SERIAL_RANGE = (25569, 73051)  # a spreadsheet's days from 1970 to 2100
-_COMPACT_RANGE = (1.9e13, 2.2e13)  # 20240131120000
 _AN_ID = r"(?i)[ _.](id|idx|index|step)$"  # time_id
 _LIKE_TIME = re.compile(
     r"(?<![\d:])\d\d?[:h]\d\d(?![\w:]*:\w*:)|(?<!\d)(?:19|20)\d\d\D{1,3}\d\d?\D"
@@ -27,7 +25,7 @@ def find_clock(table: Table, reading: Reading) -> Column | None:
         return None
     if reading.time_column is not None:
         return table.columns[choose(table.names, reading.time_column, "--time-column")]
-    usable = [column for column in table.columns if column.kind != "text"]
+    usable = [column for column in table.columns if column.kind in ("number", "date")]
     if reading.column is not None:
         with suppress(TraceError):  # it may name a stacked series instead
             chosen = table.columns[choose(table.names, reading.column)]
@@ -42,12 +40,32 @@ def find_clock(table: Table, reading: Reading) -> Column | None:
     ):
         if candidates:
             return min(candidates, key=lambda column: bool(re.search(_AN_ID, column.name)))
+    if spans := [column for column in table.columns if column.kind == "interval"]:
+        long = (column for column in usable if len(column.head[0]) >= 10)
+        dated = (c for c in long if are_dates(np.nan_to_num(table.numbers(c, reading)[0])))
+        return next(dated, spans[0])
     _warn_of_unread_times(table, reading)
     if len(table.columns) == 1 or not usable:
         return None
     if reading.input_format not in (None, "samples"):
         return next((column for column in usable if column.role is None), None)
-    return _unnamed_clock(table, usable, reading)
+    return _unnamed_clock(table, usable, reading) or _seconds_from_zero(table, reading)
+
+
+def _seconds_from_zero(table: Table, reading: Reading) -> Column | None:
+    """0, 1, 2 number the rows, but in Pensieve's link traces and before rates, which need times."""
+    first, *others = table.columns
+    if first.name or first.head[:1] not in (["0"], ["0.0"]) or not is_index(table, first, reading):
+        return None
+    is_link = table.separator == "\t" and len(others) == 1 and not others[0].name
+    if is_link and first.head[0] == "0.0":
+        return first
+    if reading.slot_seconds or not (
+        is_link or (parse_unit(reading.unit or "") or Unit()).per_second
+    ):
+        return None
+    reading.note("guessed_time_column", "took 0, 1, 2 for seconds; --time-column none undoes that")
+    return first
 
 
 def _warn_of_unread_times(table: Table, reading: Reading) -> None:
@@ -77,14 +95,15 @@ def _unnamed_clock(table: Table, usable: list[Column], reading: Reading) -> Colu
     )
     spare = len(usable) - (reading.column is None)  # columns that need not hold the values
     for column, known in rising:
-        if not (column is usable[0] or np.any(known % 1) or is_evenly_spaced(known)):
+        is_stamp = are_dates(known) and not reading.difference and _is_among_words(table, column)
+        if not (column is usable[0] or is_stamp or np.any(known % 1) or is_evenly_spaced(known)):
             continue
         if reading.difference and not _keeps_a_clock(known):
             continue  # another counter
-        if spare > 1 and not np.any(known % 1) and not _are_dates(known):
+        if spare > 1 and not np.any(known % 1) and not are_dates(known):
             # Of the rows that --where keeps, the numbers may skip evenly too.
             may_count = reading.where or _may_number_rows(known)
-            is_better = _can_only_be_times if may_count else _are_dates
+            is_better = _can_only_be_times if may_count else are_dates
             other = next((other for other, times in rising if is_better(times)), None)
             if other is not None:
                 reading.note(
@@ -92,15 +111,20 @@ def _unnamed_clock(table: Table, usable: list[Column], reading: Reading) -> Colu
                     f"took column {quoted(table.name_of(other))} for the times and "
                     f"{quoted(table.name_of(column))} for row numbers; --time-column chooses",
                 )
-                column.numbers_rows = True
+                column.found_role = "index"
                 return other
         return column
     return None
 
 
+def _is_among_words(table: Table, column: Column) -> bool:
+    """As a log's stamp is, and a counter seldom."""
+    return any(other.kind == "text" and other.head for other in table.columns[: column.fields[0]])
+
+
 def _keeps_a_clock(numbers: Floats) -> bool:
     """Whether rising numbers are dates, or steadier than a counter of traffic ever is."""
-    if _are_dates(numbers) and np.median(np.diff(distinct(numbers))) < numbers[0] / 1e5:
+    if are_dates(numbers) and np.median(np.diff(distinct(numbers))) < numbers[0] / 1e5:
         return True
     jitter = 0.1 if len(numbers) > 32 else 0.02  # a few steps may be alike by chance
     return bool(np.any(numbers % 1)) or is_evenly_spaced(numbers, jitter)
@@ -114,13 +138,17 @@ def _may_number_rows(numbers: Floats) -> bool:
 def _can_only_be_times(numbers: Floats) -> bool:
     """Unlike a counter of traffic, which is whole, uneven, and soon outruns any calendar."""
     is_even = is_evenly_spaced(numbers, jitter=0.05)
-    return bool(np.any(numbers % 1)) or is_even or _are_dates(numbers)
+    return bool(np.any(numbers % 1)) or is_even or are_dates(numbers)
 
 
-def _are_dates(numbers: Floats) -> bool:
-    ranges = [_COMPACT_RANGE, *(np.array(_EPOCH_RANGE) * 1000**power for power in range(4))]
-    is_inside = any(low < numbers[0] < high for low, high in ranges)
-    return is_inside and bool(np.ptp(numbers) < numbers.min() / 50)
+def is_second_stamp(table: Table, column: Column, clock: Column | None, reading: Reading) -> bool:
+    """Whether a column without a name holds dates close to the clock's, as a request's end is."""
+    if column.name or clock is None or clock.kind != "number" or len(clock.head[0]) < 10:
+        return False
+    if len(column.head[0]) != len(clock.head[0]) or column.head[0][:5] != clock.head[0][:5]:
+        return False  # without reading the column
+    own, times = (table.numbers(each, reading)[0] for each in (column, clock))
+    return bool(np.nanmedian(np.abs(own / times - 1)) < 1e-6)
 
 
 def advances(table: Table, column: Column, reading: Reading) -> bool:
@@ -138,6 +166,11 @@ def _looks_like_time(values: Floats) -> bool:
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     if rises + falls == 0 or min(rises, falls) <= (rises + falls) / 8:
         return bool(rises + falls)
+    if len(values) > 30 and are_dates(values) and values[0] > stamps.EPOCH_RANGE[1]:
+        # Requests that are logged as they end start only roughly in order.
+        return bool(
+            abs(np.corrcoef(np.arange(len(values)), values)[0, 1]) > 0.95
+        ) or is_evenly_spaced(values)
     return len(np.unique(values)) > max(0.9 * len(values), 16) and is_evenly_spaced(values)
 
 
@@ -156,30 +189,25 @@ def is_index(table: Table, column: Column, reading: Reading) -> bool:
 def read_seconds(table: Table, clock: Column, reading: Reading, *, gaps: bool = False) -> Floats:
     if clock.kind == "date":
         return table.dates(clock, reading)
+    if clock.kind == "interval":
+        return table.intervals(clock)[0]
     numbers, _ = table.numbers(clock, reading)
     known = numbers[~np.isnan(numbers)]
     if not len(known):
         raise TraceError(f"column {quoted(table.name_of(clock))} holds no times")
-    bare, suffix = split_name(clock.name)
-    suffix = (suffix or bare * (bare in ("ms", "us", "ns"))).replace("µ", "u").replace("μ", "u")
-    unit = reading.time_unit or (
-        suffix if suffix in TIME_UNITS else None if gaps else table.time_unit
-    )
+    unit = reading.time_unit or stamps.named_unit(clock.name) or (None if gaps else table.time_unit)
     if unit is None and not gaps:
-        with suppress(ValueError):
-            if _COMPACT_RANGE[0] < known.min() <= numbers.max() < _COMPACT_RANGE[1]:
-                return np.array([_compact_date(number) for number in numbers])
-        unit = _evident_time_unit(known, clock.name)
+        unit = stamps.evident_unit(known, clock.name, reading)
         unit = unit or _request_trace_unit(table, known, reading)
+    unit = unit or stamps.hinted_unit(clock.name, known) or "s"
     if not gaps:
-        table.time_unit = unit or "s"
-    scale = TIME_UNITS[unit or "s"]
-    return numbers * scale if scale >= 1 else numbers / round(1 / scale)
+        table.time_unit = unit
+    return stamps.to_seconds(numbers, unit)
 
 
 def _request_trace_unit(table: Table, times: Floats, reading: Reading) -> str | None:
     """Mooncake's traces count whole milliseconds from 0. Other tools put seconds in that field."""
-    if not {"timestamp", "input_length"} <= set(table.names) or times.min() > _EPOCH_RANGE[0]:
+    if not {"timestamp", "input_length"} <= set(table.names) or times.min() > stamps.EPOCH_RANGE[0]:
         return None
     if not np.any(times % 1):
         table.format += " timed in ms"
@@ -187,22 +215,4 @@ def _request_trace_unit(table: Table, times: Floats, reading: Reading) -> str | 
     reading.note(
         "guessed_time_unit", "took the times for seconds; for milliseconds give --time-unit ms"
     )
-    return None
-
-
-def _compact_date(number: float) -> float:
-    return datetime.strptime(f"{number:.0f}", "%Y%m%d%H%M%S").replace(tzinfo=UTC).timestamp()
-
-
-def _evident_time_unit(times: Floats, name: str) -> str | None:
-    """The unit in which the numbers are dates: since 1970, or a spreadsheet's serial days."""
-    middle = float(np.median(times))
-    for unit in ("ms", "us", "ns"):
-        if _EPOCH_RANGE[0] < middle * TIME_UNITS[unit] < _EPOCH_RANGE[1]:
-            return unit
-    if _SERIAL_RANGE[0] < times.min() <= times.max() < _SERIAL_RANGE[1] and is_evenly_spaced(times):
-        step = find_step(distinct(times))
-        round_in_seconds = step == float(f"{step:.2g}")
-        if "date" in name.casefold() or (not round_in_seconds and 0.9 < step * DAY < DAY):
-            return "d"
     return None

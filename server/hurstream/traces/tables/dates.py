@@ -42,8 +42,37 @@ _DATE = re.compile(
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d),? *(.*)")
 _CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d))?([.,]\d+)? ?(?:([ap])\.?m\.?)?", re.IGNORECASE)
 # Hours east of Greenwich. Only the change between summer and winter time matters here.
-_ZONES = {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
-_ZONES |= {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "BST": 1, "AEST": 10, "AEDT": 11}
+_ZONES = {
+    name: hours + is_summer
+    for hours, pairs in {
+        -10: "HST/HDT",
+        -9: "AKST/AKDT",
+        -8: "PST/PDT",
+        -7: "MST/MDT",
+        -6: "CST/CDT",
+        -5: "EST/EDT",
+        -4: "AST/ADT CLT/CLST",
+        -3.5: "NST/NDT",
+        -3: "BRT/BRST",
+        0: "UTC Z GMT/BST WET/WEST WEZ/WESZ",
+        1: "CET/CEST MET/MEST MEZ/MESZ WAT IST/IDT",  # IST is Ireland's summer and Israel's winter
+        2: "EET/EEST OEZ/OESZ SAST CAT",
+        3: "MSK/MSD EAT",
+        7: "WIB ICT",
+        8: "AWST/AWDT HKT SGT",
+        9: "JST KST",
+        9.5: "ACST/ACDT",
+        10: "AEST/AEDT",
+        12: "NZST/NZDT",
+    }.items()
+    for pair in pairs.split()
+    for is_summer, name in enumerate(pair.split("/"))
+}
+_OFFSET = re.compile(r"(?:UTC|GMT)?[+-](?:0\d|1[0-4]):?(?:00|30|45)")
+# dstat's 03-06 09:00:00. The year 2000 has every day that there is.
+_YEARLESS = re.compile(rf"(\d\d?)(?:([-/])(\d\d?|{_MONTH})|(\.)(\d\d?)\.)(?= +\d\d?:\d\d)", re.I)
+_NAMED_YEARLESS = re.compile(rf"(?:\w{{3}} )?{_MONTH} +\d\d?(?: +[\d:.,]+:[\d.,]+)?", re.I)
+_LEAP_DAY = datetime(2000, 2, 29, tzinfo=UTC).timestamp()
 
 
 def is_clock(cell: str) -> bool:
@@ -55,18 +84,39 @@ def is_date(cell: str) -> bool:
     return is_clock(cell) or bool(_DATE.fullmatch(_respelt(cell)))
 
 
+def go_together(day: str, clock: str) -> bool:
+    """Whether these are a day and a time of day, or a time and its AM or PM."""
+    return is_clock(clock) and is_date(f"{day} {clock}")
+
+
+def is_zone(cell: str) -> bool:
+    return cell in _ZONES or bool(_OFFSET.fullmatch(cell))
+
+
+def takes_zone(date: str, zone: str) -> bool:
+    return ":" in date and not is_clock(date) and parse_date(f"{date} {zone}", "dmy") is not None
+
+
+def unknown_zone(cell: str) -> str | None:
+    match = re.search(r":\d\d(?:[.,]\d+)?(?: ?[AP]M)? ([A-Z]{2,4}T)(?: \d{4})?$", cell)
+    return match[1] if match and match[1] not in _ZONES else None
+
+
 def leaves_day_open(cell: str) -> bool:
     """Whether the cell has no day, or one that may be a month."""
-    match = _YEAR_LAST.fullmatch(cell)
+    match = _YEAR_LAST.fullmatch(_respelt(cell))
     return is_clock(cell) or bool(
         match and match[2] != "." and int(match[1]) <= 12 >= int(match[3])
     )
 
 
 def _respelt(cell: str) -> str:
-    """Without brackets, with colons in the time, and with a number for a zone in words."""
+    """Without brackets, with a year, colons in the time, and a number for a zone in words."""
     if cell[:1] == "[" and cell[-1:] == "]":
         cell = cell[1:-1].strip()
+    if match := _YEARLESS.match(cell):
+        day, mark, month = filter(None, match.groups())
+        return _respelt(mark.join([day, month, "2000"]) + cell[match.end() :])
     if match := _COLONLESS.match(cell):
         return match.expand(WITH_COLONS)
     if match := _COLONLESS_MINUTES.fullmatch(cell):
@@ -85,6 +135,8 @@ def in_evident_order(
     """What `parse` makes of a column like `example`, and the order of day and month if it shows."""
     if is_clock(example):
         return _over_midnight(parse("dmy")), None
+    if _YEARLESS.match(example) or _NAMED_YEARLESS.fullmatch(example):
+        parse = functools.partial(_over_new_year, parse)
     match = _YEAR_LAST.fullmatch(_respelt(example))
     if order or not match or match[2] == ".":  # nobody writes the month first with dots
         return parse(order or "dmy"), order
@@ -106,6 +158,16 @@ def in_evident_order(
     raise TraceError(
         f"{quoted(example)} may have the day or the month first: give --date-order dmy or mdy"
     )
+
+
+def _over_new_year(parse: Callable[[str], Floats], order: str) -> Floats:
+    """Dates without a year. It is a leap year only if they show it."""
+    seconds = parse(order)
+    known, days = ~np.isnan(seconds), 366
+    if not np.any((seconds >= _LEAP_DAY) & (seconds < _LEAP_DAY + DAY)):
+        seconds, days = np.where(seconds > _LEAP_DAY, seconds - DAY, seconds), 365
+    seconds[known] = np.unwrap(seconds[known], period=days * DAY)
+    return seconds
 
 
 def _over_midnight(clocks: Floats) -> Floats:
@@ -156,7 +218,7 @@ def _parse_freely(cell: str) -> datetime:
     from dateutil import parser
 
     def zone(name: str | None, offset: int | None) -> int:
-        return _ZONES.get(name or "", 0) * 3600 if offset is None else offset
+        return round(_ZONES.get(name or "", 0) * 3600) if offset is None else offset
 
     cell = re.sub(r"(?<=/\d{4}):", " ", cell)  # web servers' logs: 31/Jan/2024:12:00:00
     with warnings.catch_warnings(action="ignore"):

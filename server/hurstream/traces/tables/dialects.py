@@ -6,9 +6,6 @@ from typing import NamedTuple
 
 _Rule = tuple[bytes, bytes]  # a pattern, in which ^ and $ are a line's, and its replacement
 _NO_BREAK = "\N{NO-BREAK SPACE}".encode()
-_NFDUMP_FOOTER = re.compile(
-    rb"(?m)^Summary(?::.*)?\n(?:(?:flows,bytes.*\n.*|Time window.*|Total .*|Sys:.*)\n)*"
-)
 _NFDUMP_NAMES = (
     rb"(Date (?:first seen|last seen|flow start|flow end|flow received)|Event time"
     rb"|(?:X-)?(?:Src|Dst) (?:IP Addr(?::Port)?|Pt|AS)|(?:In|Out) (?:Byte|Pkt))"
@@ -22,8 +19,6 @@ class Dialect(NamedTuple):
     event: str | None = None  # what each row stands for
 
     def rewrite(self, block: bytes) -> bytes:
-        if b"S" in block and b"\nSummary" in block:  # one byte is found much faster
-            block = _NFDUMP_FOOTER.sub(lambda footer: b"\n" * footer[0].count(b"\n"), block)
         if self.rules:
             block = block.replace(_NO_BREAK, b" ")
         for pattern, replacement in self.rules:
@@ -38,20 +33,20 @@ _DIALECTS = {
         "a W3C access log", [(rb"#Fields: date ", b""), (rb"\t", b" ")], "request"
     ),
     rb"# hostname;interval;": Dialect(
-        "sadf's output", [(rb"# (?=hostname;)", b""), (rb"^.*;LINUX-RESTART.*", b"")]
+        "sadf's output", [(rb"# (?=hostname;)", b""), (rb"^.*;LINUX-RESTART.*", b"#")]
     ),
     rb"[\d:]{8}( [AP]M)? +IFACE ": Dialect(
         "sar's output",
-        [(rb"^[\d:]{8}(?: [AP]M)?(?= +IFACE )", b"Time"), (rb"^Linux .*|^.*LINUX RESTART.*", b"")],
+        [(rb"^[\d:]{8}(?: [AP]M)?(?= +IFACE )", b"Time")],
     ),
-    rb"ts,te,td,|firstSeen,duration,": Dialect("nfdump's output", (), "flow"),
+    rb"ts,te,td,|firstSeen,duration,": Dialect("nfdump's output", (), "netflow"),
     rb"(Date first seen|Date flow start|Event time) .* Proto ": Dialect(
-        "nfdump's output", [(_NFDUMP_NAMES, rb'"\1"'), (rb" <?-> ", b" ")], "flow"
+        "nfdump's output", [(_NFDUMP_NAMES, rb'"\1"'), (rb" <?-> ", b" ")], "netflow"
     ),
     rb"\| *(IO Statistics|[\d.,]+ *<> *[\d.,]+ *\|)": Dialect(
         "tshark's io,stat",
         [
-            (rb"^(?:=+|\|[^|\n]*\||\| +\|.*) *$", b""),  # rules, titles, numbers of filters
+            (rb"^(?:=+|\|[^|\n]*\||\| +\|.*) *$", b"#"),  # rules, titles, numbers of filters
             (rb"^\| *Interval *\|", b"|Time|"),
             (rb" *<> *[\w.,]+", b""),
             (rb"^\||\| *$", b""),
@@ -60,6 +55,19 @@ _DIALECTS = {
     rb" *\d{9,10}: +(-?nan|-?\d)": Dialect(
         "rrdtool's output",
         [(rb"^ +(?=\w[^:\n]*$)(?!(?:time|timestamp) )", b"time "), (rb"^ *(\d+):", rb"\1")],
+    ),
+    rb"\[ *\w+\](\[\S+\])? +[\d.]+- *[\d.]+ +sec ": Dialect(
+        "iperf's output",
+        [
+            (rb"^\[ ID\].*", b'stream ID Interval "" Transfer Rate'),
+            (rb"^.*\(omitted\).*", b"#"),
+            (
+                rb"^\[ *(\w+)\](\S*) +([\d.]+)- *([\d.]+) +sec +(\S+ \S+ +\S+ \S+/sec).*",
+                rb"stream\2 \1 \3-\4 sec \5",
+            ),
+            (rb"(?<= [KMGT])Bytes", b"iB"),  # they are 1024 of the next smaller
+            (rb"^(?=\[)", b"#"),
+        ],
     ),
     # Wireshark's `Mar 14, 2024 09:00:00`, whose comma tshark leaves unquoted between commas.
     rb".*[A-Z][a-z]{2} +\d\d?, \d{4} \d\d:": Dialect(None, [(rb", (?=\d{4} \d\d:\d\d:)", b" ")]),
@@ -83,4 +91,4 @@ def _ifstat(header: re.Match[bytes]) -> Dialect:
     names = [b'"%b %b %b"' % (name, unit, way) for name in interfaces for way in (b"in", b"out")]
     line = b" ".join([b"Time"] * bool(header[3]) + names).replace(b"\\", b"\\\\")
     first, second = (b"^%b$" % re.escape(header[number]) for number in (1, 2))
-    return Dialect("ifstat's output", [(first, b""), (second, line)])
+    return Dialect("ifstat's output", [(first, b"#"), (second, line)])

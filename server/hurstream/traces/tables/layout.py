@@ -1,103 +1,45 @@
-"""The layout of a text table, from its first lines: separator, header and first row of data."""
+"""The layout of a text table, from its first lines: header, names and first row of data."""
 
+import itertools
 import re
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from hurstream.traces import cells
-from hurstream.traces.tables import dates, marks
+from hurstream.traces.tables import marks
 from hurstream.traces.tables.names import role_of
+from hurstream.traces.tables.picks import Picks, find_picks, is_picked
 from hurstream.traces.tables.rows import (
     BARE_BLANKS,
     BLANKS,
     COMMENT,
     SAMPLE_ROWS,
-    WHOLE_LINE,
     TextRow,
-    commonest_kind,
     is_datum,
     kind_of,
     split_rows,
 )
-from hurstream.traces.trace import NoRowsError, TraceError, quoted
+from hurstream.traces.tables.separators import find_separator
+from hurstream.traces.tables.shapes import Shape
+from hurstream.traces.trace import NoRowsError, Reading, TraceError, listed, quoted
 
 _MAX_HEAD_BYTES = 1 << 23
-
-
-def find_separator(lines: list[str], decimal: str | None) -> str:
-    """The first separator that cuts most lines into cells, some of them numbers or dates."""
-    data: dict[str, list[list[str]]] = {}
-    for separator in ("\t", ";", "|", ",", BLANKS, WHOLE_LINE):
-        rows = [row.cells for row in split_rows(lines, separator)]
-        data[separator] = [row for row in rows if any(map(is_datum, row))]
-    most = max(map(len, data.values()))
-
-    def cuts(separator: str, *, cleanly: bool = False) -> bool:
-        rows = (row for row in data[separator] if not cleanly or _begins_cleanly(row))
-        return 2 * sum(len(row) > 1 for row in rows) > most
-
-    if separator := next(filter(cuts, "\t;|"), ""):
-        return separator
-    if cuts(BLANKS, cleanly=True):  # any commas are decimal marks
-        return _kind_of_blanks(lines, data[BLANKS])
-    lone = 2 * len(data[WHOLE_LINE]) > most
-    if cuts(",") and not (lone and _commas_are_inside_numbers(lines, decimal)):
-        return ","
-    return _kind_of_blanks(lines, data[BLANKS]) if cuts(BLANKS) and not lone else WHOLE_LINE
-
-
-def _begins_cleanly(row: list[str]) -> bool:
-    """False for `2024-03-14 09:05,1234`, whose second word only looks like minutes and seconds."""
-    cut_in_date = len(row) > 1 and kind_of(row[0]) == "date" == kind_of(row[1]) and "," in row[1]
-    if cut_in_date or any(cell[:1] == "," for cell in row[1:2]):  # the latter follows a quote
-        return False
-    if all(map(is_datum, row[:2])):
-        return True
-    in_numbers = all(kind_of(cell) == "number" for cell in row if "," in cell)
-    has_date = "date" in map(kind_of, row)
-    return in_numbers and has_date and not any(map(dates.is_date, " ".join(row).split(",")))
-
-
-def _kind_of_blanks(lines: list[str], with_units: list[list[str]]) -> str:
-    """Frame types such as `I`, `P` and `B` are no units: only as cells do they fill every row."""
-    bare = [row.cells for row in split_rows(lines, BARE_BLANKS) if any(map(is_datum, row.cells))]
-
-    def ragged(rows: list[list[str]]) -> int:
-        return len(rows) - max(Counter(map(len, rows)).values(), default=0)
-
-    return BARE_BLANKS if ragged(bare) < ragged(with_units) else BLANKS
-
-
-def _commas_are_inside_numbers(lines: list[str], decimal: str | None) -> bool:
-    """Whether lines such as `12,5` hold one number rather than two."""
-    rows = [row.cells for row in split_rows(lines, ",")]
-    first = next(index for index, row in enumerate(rows) if any(map(is_datum, row)))
-    data = [row for row in rows[first:] if is_datum(row[0])]
-    if first and len(rows[first - 1]) > 1:
-        return False
-    if data and dates.is_date(data[0][0]):
-        # Only seconds have fractions, and those are all of one length.
-        has_seconds = data[0][0].count(":") > 1
-        if not has_seconds or len({len(row[-1]) for row in data[:-1]}) > 1:
-            is_one_clock = first and role_of(rows[first - 1][0]) == "time"  # 12:30,5 minutes
-            return bool(is_one_clock) and not has_seconds and dates.is_clock(data[0][0])
-    if decimal == "comma" or any(re.match(r"0\d", row[-1]) for row in data):
-        return True
-    if len({len(row) for row in data[:-1]}) > 1:  # the last line may be cut short
-        return True
-    return bool(first) and [row[0] for row in data] != sorted(
-        (row[0] for row in data), key=lambda cell: (len(cell), cell)
-    )
+_MOST_LINES_SEARCHED = 200_000  # for the first rows that --where picks
+_MOST_COLUMNS = 100  # of rows that have not been seen yet
 
 
 class Layout(NamedTuple):
     separator: str
     names: list[str]  # one a column; empty strings without a header
     sample: list[TextRow]  # the first rows of data
+    shape: Shape
+    header_line: int  # 0 without a header
+    header_width: int  # rows may be longer than `names`, up to this
+    first_line: int  # of any rows, which is before `sample` if --where has passed over some
+    picks: Picks  # empty unless the layout is that of the picked rows alone
 
 
-def find_layout(lines: Iterable[str], decimal: str | None) -> Layout:
+def find_layout(lines: Iterator[str], reading: Reading) -> Layout:
     head, filled, size = [], 0, 0
     for line in lines:
         head.append(line)
@@ -110,26 +52,115 @@ def find_layout(lines: Iterable[str], decimal: str | None) -> Layout:
     if declared := re.fullmatch(r'"?sep=([^"\n])"?\s*', head[0]):
         separator, head[0] = declared[1], "\n"
     else:
-        separator = find_separator(head, decimal)
+        separator = find_separator(head, reading.decimal)
     rows = list(split_rows(head, separator))
+    shape = _shape(rows, separator)
+    header, first = _find_header(rows, shape)
+    first_line, picks = rows[first].line, Picks()
     if separator == "," and (width := marks.width_without_marks(rows)):
-        rows = [
-            marks.rejoin(row, width, decimal) if any(map(is_datum, row.cells)) else row
-            for row in rows
-        ]
-    kinds = _column_kinds(rows)
-    header, first = _find_header(rows, kinds)
-    names = header or _commented_header(head[: rows[first].line - 1], separator, len(kinds))
-    if separator in (BLANKS, BARE_BLANKS) and len(names) != len(kinds):
-        names = []  # a title, or names with blanks in them
-    elif names and len(names) == len(kinds) - 1 and kinds[-1]:
+        rows = _rejoined(rows, header, first, width, reading)
+    elif reading.where:
+        rest = (lines, len(head) + 1)
+        rows, picks = _picked(rows, header, first, rest, separator, reading.where)
+        first_line = first_line if header else 1
+    shape = _shape(rows, separator)
+    header, first = _find_header(rows, shape)
+    data = rows[first:]
+    names = (
+        header.cells if header else _commented_header(head[: data[0].line - 1], separator, shape)
+    )
+    names = _fitted_names(names, data, shape)
+    longest = max([shape.width, *(len(row.cells) for row in data if len(row.cells) <= len(names))])
+    return Layout(
+        separator,
+        [
+            name or shape.labels.get(i, "")
+            for i, name in enumerate((names + [""] * longest)[:longest])
+        ],
+        data,
+        shape,
+        header.line if header and names else 0,
+        len(names),
+        first_line if picks else data[0].line,
+        picks,
+    )
+
+
+def _shape(rows: list[TextRow], separator: str) -> Shape:
+    if not any(is_datum(cell) for row in rows for cell in row.cells):
+        start = quoted(" ".join(rows[0].cells)) if rows else "''"
+        raise NoRowsError(f"found no rows of numbers; the file begins with {start}")
+    return Shape([row.cells for row in rows], separator)
+
+
+def _rejoined(
+    rows: list[TextRow], header: TextRow | None, first: int, width: int, reading: Reading
+) -> list[TextRow]:
+    """The rows, with the numbers whole that commas have cut."""
+    data = [row.cells for row in rows[first:] if any(map(is_datum, row.cells))]
+    whole = data[:-1] or data  # the last line may be cut short
+    if header and not reading.decimal and marks.lacks_only_a_date(header.cells, whole):
+        reading.note(
+            "unnamed_date",
+            f"took {listed(header.cells)} for the columns after the date; "
+            "if the numbers have commas in them, give --decimal point or --decimal comma",
+        )
+        return rows
+    return [
+        marks.rejoin(row, width, reading.decimal) if any(map(is_datum, row.cells)) else row
+        for row in rows
+    ]
+
+
+def _picked(
+    rows: list[TextRow],
+    header: TextRow | None,
+    first: int,
+    rest: tuple[Iterator[str], int],
+    separator: str,
+    where: tuple[tuple[str, str], ...],
+) -> tuple[list[TextRow], Picks]:
+    """Where rows are of several shapes, only the header and those that --where picks."""
+    if (
+        header
+        and separator in (BLANKS, BARE_BLANKS)
+        and len(header.cells) != len(rows[first].cells)
+    ):
+        header = None
+    data = rows[first:] if header else rows
+    numbers = map(str, range(1, max(_MOST_COLUMNS, *(len(row.cells) for row in rows))))
+    try:
+        picks = find_picks(header.cells if header else list(numbers), where)
+    except TraceError:  # it is raised again when the columns are known
+        return rows, {}
+    kept = [row for row in data if is_picked(row.cells, picks)]
+    if (kept or header) and len({len(row.cells) for row in data}) == 1:
+        return rows, {}
+    if len(kept) < SAMPLE_ROWS / 10:
+        values = [value for _, value in where]
+        lines = itertools.islice(rest[0], _MOST_LINES_SEARCHED)
+        likely = (line if any(value in line for value in values) else "\n" for line in lines)
+        later = (
+            row for row in split_rows(likely, separator, rest[1]) if is_picked(row.cells, picks)
+        )
+        kept += itertools.islice(later, SAMPLE_ROWS)
+    if not any(is_datum(cell) for row in kept for cell in row.cells):
+        return rows, {}
+    return [header, *kept] if header else kept, picks
+
+
+def _fitted_names(names: list[str], data: list[TextRow], shape: Shape) -> list[str]:
+    kinds = shape.kinds
+    if shape.is_blank and len(names) != len(kinds):
+        return []  # a title, or names with blanks in them
+    if names and len(names) == len(kinds) - 1 and kinds[-1]:
         if role_of(names[0]) == "time" and kinds[0] == "date":
-            _refuse_ragged(rows[first:], len(names))
-        elif kinds[0] == "date" or marks.has_row_names(names, [row.cells for row in rows[first:]]):
-            names = ["index", *names]
+            _refuse_ragged(data, len(names))
+        elif kinds[0] == "date" or marks.has_row_names(names, [row.cells for row in data]):
+            return ["index", *names]
         elif len(names) == 1 and not role_of(names[0]):
-            names = []  # a title
-    return Layout(separator, (names + [""] * len(kinds))[: len(kinds)], rows[first:])
+            return []  # a title
+    return names
 
 
 def _refuse_ragged(rows: list[TextRow], width: int) -> None:
@@ -142,34 +173,17 @@ def _refuse_ragged(rows: list[TextRow], width: int) -> None:
         )
 
 
-def _column_kinds(rows: list[TextRow]) -> list[str | None]:
-    data = [row.cells for row in rows if any(map(is_datum, row.cells))]
-    if not data:
-        start = quoted(" ".join(rows[0].cells)) if rows else "''"
-        raise NoRowsError(f"found no rows of numbers; the file begins with {start}")
-    widths = Counter(map(len, reversed(data)))
-    width = max(widths, key=lambda candidate: (widths[candidate], candidate))
-    columns = zip(*(row for row in data if len(row) == width), strict=True)
-    return [commonest_kind(column) for column in columns]
-
-
-def _find_header(rows: list[TextRow], kinds: list[str | None]) -> tuple[list[str], int]:
-    """The names, and the index of the first row of data."""
-
-    def matches(row: TextRow) -> list[bool]:
-        found = zip(map(kind_of, row.cells), kinds, strict=False)
-        return [kind == usual for kind, usual in found if kind and usual in ("number", "date")]
+def _find_header(rows: list[TextRow], shape: Shape) -> tuple[TextRow | None, int]:
+    """The header, and the index of the first row of data."""
 
     def has_time(row: TextRow) -> bool:
         return any(role_of(cell) == "time" for cell in row.cells)
 
     def could_head(row: TextRow) -> bool:
         is_named = any(kind_of(cell) == "text" for cell in row.cells)
-        return (
-            is_named
-            and len(row.cells) >= len(kinds) - 1
-            and (has_time(row) or not any(matches(row)))
-        )
+        if not is_named or len(row.cells) < shape.width - 1 or shape.looks_like_data(row.cells):
+            return False
+        return has_time(row) or not any(shape.matches(row.cells))
 
     def merit(index: int) -> tuple[int, int]:
         names = {name for name in rows[index].cells if name}
@@ -180,24 +194,28 @@ def _find_header(rows: list[TextRow], kinds: list[str | None]) -> tuple[list[str
     def is_spoilt_data(row: TextRow) -> bool:
         return not any(map(kind_of, row.cells)) or any(map(str.isdigit, "".join(row.cells)))
 
-    clean = [i for i, row in enumerate(rows) if all(found := matches(row)) and found]
+    found = [shape.matches(row.cells) for row in rows]
+    clean = [index for index, matches in enumerate(found) if matches and all(matches)]
     # A title may be a date or a number, but it does not fill a row.
-    first = next((i for i in clean if len(matches(rows[i])) > 1), clean[0] if clean else 0)
+    first = next((index for index in clean if len(found[index]) > 1), clean[0] if clean else 0)
     if len(rows) > 1 and rows[0].cells[:2] == ["", "0"]:  # how pandas heads a nameless series
-        return ["index", *rows[0].cells[1:]], 1
+        return TextRow(rows[0].line, ["index", *rows[0].cells[1:]]), 1
     header = max((i for i in range(first) if could_head(rows[i])), key=merit, default=-1)
+    first = next(
+        (i for i in range(header + 1, first) if shape.looks_like_data(rows[i].cells)), first
+    )
     while (
         first > header + 1
-        and len(rows[first - 1].cells) == len(kinds)
+        and len(rows[first - 1].cells) == shape.width
         and is_spoilt_data(rows[first - 1])
     ):
         first -= 1
-    return rows[header].cells if header >= 0 else [], first
+    return rows[header] if header >= 0 else None, first
 
 
-def _commented_header(lines: list[str], separator: str, width: int) -> list[str]:
+def _commented_header(lines: list[str], separator: str, shape: Shape) -> list[str]:
     """Names from a comment just above the data, which is where numpy and gnuplot put them."""
     for row in split_rows([line.lstrip("#%/ ") for line in lines[-1:]], separator):
-        if len(row.cells) == width and any(map(role_of, row.cells)):
+        if len(row.cells) == shape.width and any(map(role_of, row.cells)):
             return row.cells
     return []

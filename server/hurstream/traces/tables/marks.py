@@ -69,6 +69,20 @@ def _rejoined(cells: list[str], width: int, decimal: str) -> list[list[str]]:
     return ways[:2]
 
 
+def may_be_cut(cells: list[str], width: int) -> bool:
+    return any(_rejoined(cells, width, decimal) for decimal in _WHOLE)
+
+
+def lacks_only_a_date(header: list[str], data: list[list[str]]) -> bool:
+    """Whether `rx,tx` stands over `2024-01-01,626,954`, where no name can be the date's."""
+    return not any(role_of(name) == "time" for name in header) and all(
+        len(row) == len(header) + 1
+        and kind_of(row[0]) == "date"
+        and not any(re.match(r"0\d", cell) for cell in row[1:])  # as in 1,034
+        for row in data
+    )
+
+
 def rejoin(row: TextRow, width: int, decimal: str | None) -> TextRow:
     """The row with `width` cells at most, or an error that says why it has more."""
     if not any(row.cells[width:]):

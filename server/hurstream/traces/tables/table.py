@@ -6,19 +6,21 @@ memory grows with the columns in use and not with the file.
 
 import bisect
 import itertools
+import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 
 from hurstream.traces import cells
 from hurstream.traces.cells import Unit
-from hurstream.traces.tables import arrow, conversions, dates
+from hurstream.traces.tables import arrow, conversions, dates, intervals
 from hurstream.traces.tables.arrow import RowBatch
 from hurstream.traces.tables.names import role_of
-from hurstream.traces.tables.rows import SAMPLE_ROWS, commonest_kind, continues_date
-from hurstream.traces.trace import Flags, Floats, Integers, NoRowsError, Reading, TraceError
+from hurstream.traces.tables.rows import SAMPLE_ROWS, commonest_kind
+from hurstream.traces.trace import Flags, Floats, Integers, NoRowsError, Reading, Trace, TraceError
 
 Scan = Callable[[Sequence[int]], Iterable[RowBatch]]  # all rows of the fields with these indices
 _HELD_BYTES = 1 << 27  # a smaller file is parsed once, and its cells are kept
@@ -27,14 +29,19 @@ _HELD_BYTES = 1 << 27  # a smaller file is parsed once, and its cells are kept
 @dataclass(eq=False)
 class Column:
     name: str  # empty without a header
-    fields: list[int]  # of the file: one, or a date and a time of day
-    kind: str = "text"  # or "number" or "date"
+    fields: list[int]  # of the file: one, or a date with its time of day and its zone
+    kind: str = "text"  # or "number", "date" or "interval"
     head: list[str] = field(default_factory=list)  # the first cells that hold anything
-    numbers_rows: bool = False  # found to hold ids, though its name does not say so
+    found_role: str | None = None  # where it turns out to be other than its name says
+    is_joined: bool = False  # whether its kind and head are settled, as a part of a date
 
     @property
     def role(self) -> str | None:
-        return "index" if self.numbers_rows else role_of(self.name)
+        return self.found_role or role_of(self.name)
+
+    def join(self, other: "Column") -> None:
+        self.fields, self.head = self.fields + other.fields, [f"{self.head[0]} {other.head[0]}"]
+        self.kind, self.is_joined = "date", True
 
 
 class Table:
@@ -47,8 +54,13 @@ class Table:
         *,
         separator: str | None = None,
         event: str | None = None,
+        skipped: Counter[str] | None = None,
+        is_json: bool = False,
     ) -> None:
-        """`size` is in bytes. `event` is what each row stands for, if the format says."""
+        """`size` is in bytes. `event` is what each row stands for, if the format says. If the
+        rows are lines, a whole `scan` leaves in `skipped` how many gave none, by reason."""
+        self.is_json = is_json
+        self._skipped, self._dropped = skipped, Counter[str]()
         self.format, self.separator, self.event = format, separator, event
         self.columns = [Column(name, [index]) for index, name in enumerate(names)]
         self._scan = scan
@@ -63,9 +75,7 @@ class Table:
         self._dates: dict[Column, Floats] = {}
         self._lines: list[range | Integers] = []
         self._survey()
-        for day, clock in itertools.pairwise(self.columns):
-            if day.kind == clock.kind == "date" and continues_date(day.head[0], clock.head[0]):
-                day.fields, day.head = day.fields + clock.fields, [f"{day.head[0]} {clock.head[0]}"]
+        self._join_dates()
 
     @property
     def names(self) -> list[str]:
@@ -86,7 +96,16 @@ class Table:
         self._marks, self._date_order = first._marks, first._date_order
         self._is_continued = True
 
-    def keep_rows(self, rows: Flags) -> None:
+    def account(self, trace: Trace, reading: Reading) -> Trace:
+        """The trace, with what became of each line. A column must have been read."""
+        if self._skipped is None:
+            return trace
+        used = sum(map(len, self._lines)) - reading.skipped.total()
+        skipped = self._skipped + self._dropped + reading.skipped
+        return replace(trace, lines_used=used, lines_skipped=dict(skipped))
+
+    def keep_rows(self, rows: Flags, reason: str = "not_picked") -> None:
+        self._dropped[reason] += int(np.sum(~rows))
         if self._kept is None:
             self._kept = rows.copy()
         else:
@@ -109,12 +128,21 @@ class Table:
     def dates(self, column: Column, reading: Reading) -> Floats:
         if column not in self._dates:
             example = column.head[0]
+            if zone := dates.unknown_zone(example):
+                words = f"took the unknown zone {zone} for UTC, and so miss a change to summer time"
+                reading.note("unknown_zone", words)
             self._dates[column], self._date_order = dates.in_evident_order(
                 example,
                 reading.date_order or self._date_order,
                 lambda order: conversions.read_dates(self._cells(column), example, order),
             )
         return self._dates[column]
+
+    def intervals(self, column: Column) -> tuple[Floats, Floats]:
+        """The starts and the ends."""
+        parts = [intervals.read_intervals(array) for _, (array,) in self._cells(column)]
+        starts, ends = np.concatenate(parts, axis=1)
+        return starts, ends
 
     def labels(self, column: Column, most: float = np.inf) -> tuple[list[str], Integers] | None:
         """The distinct cells, and each row's among them; None if there are more than `most`."""
@@ -161,7 +189,7 @@ class Table:
 
     def _survey(self) -> None:
         """Find each column's kind from its first filled cells."""
-        empty, has_rows = [c for c in self.columns if len(c.fields) == 1], False
+        empty, has_rows = [c for c in self.columns if not c.is_joined], False
         for _, arrays in self._batches(range(len(self.columns))):
             has_rows = True
             for column in empty:
@@ -171,10 +199,27 @@ class Table:
                     column.head += _filled(array[SAMPLE_ROWS:].unique()[:SAMPLE_ROWS])
                 is_text = array.type == pa.string()
                 column.kind = (commonest_kind(column.head) or "text") if is_text else "number"
+                if column.kind == "text" and intervals.are_intervals(column.head):
+                    column.kind = "interval"
             if not (empty := [column for column in empty if not column.head]):
                 break
         if not has_rows:
             raise NoRowsError("found no rows of numbers")
+
+    def _join_dates(self) -> None:
+        """A day, a time of day and a zone may each have a field of their own."""
+        filled = [column for column in self.columns if column.head]
+        for day, clock in itertools.pairwise(filled):
+            is_next = clock.fields[0] == day.fields[0] + 1
+            if is_next and clock.kind == "date" and dates.go_together(day.head[0], clock.head[0]):
+                day.join(clock)
+        zone = next((c for c in filled if all(map(dates.is_zone, c.head))), None)
+        dated = next((c for c in filled if c.kind == "date"), None)
+        if zone and dated and dates.takes_zone(dated.head[0], zone.head[0]):
+            is_beside = 0 < zone.fields[0] - dated.fields[-1] <= 1
+            if is_beside or re.search(r"(?i)zone|tz|offset", zone.name):
+                dated.join(zone)
+                zone.is_joined, zone.kind = True, "text"
 
     def _decimal_mark(self, column: Column, own: list[str], reading: Reading) -> str:
         if reading.decimal:

@@ -1,7 +1,6 @@
 """Text to columns. pyarrow cuts the regular lines, and the odd ones are looked at singly."""
 
 import io
-import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
@@ -11,36 +10,22 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from hurstream.traces.decoding import Text
-from hurstream.traces.tables import arrow, dates, marks
+from hurstream.traces.tables import arrow
 from hurstream.traces.tables.arrow import RowBatch
 from hurstream.traces.tables.dialects import Dialect, find_dialect
 from hurstream.traces.tables.layout import Layout, find_layout
+from hurstream.traces.tables.lines import LineSorter
 from hurstream.traces.tables.rows import (
-    BARE_BLANKS,
-    BLANKS,
     WHOLE_LINE,
-    TextRow,
-    is_datum,
     kind_of,
-    split_rows,
 )
+from hurstream.traces.tables.shapes import SUMMARY_WORDS
 from hurstream.traces.tables.table import Table
-from hurstream.traces.trace import Flags, Reading, TraceError
+from hurstream.traces.trace import Flags, Reading
 
+WIRESHARK_LIST = "a Wireshark packet list"
 _WIDEST_ROW = 64  # cells
-_SUMMARY_WORDS = (
-    "total",
-    "totals",
-    "sum",
-    "summe",
-    "gesamt",
-    "average",
-    "avg",
-    "mean",
-    "min",
-    "max",
-)
-_SUMMARY = re.compile(rf"(?:grand )?({'|'.join(_SUMMARY_WORDS)}):?", re.IGNORECASE)
+_OPEN_QUOTE = r'^[^"]*"(?:[^"]*"[^"]*")*[^"]*$'
 _NUMBERS_AND_DATES = b"0123456789.,:;|+-/eETZ \t\n"
 
 
@@ -53,54 +38,67 @@ def find_cutter(text: Text, reading: Reading) -> "BlockCutter":
     lines = (
         line.decode() for block in text.blocks() for line in io.BytesIO(dialect.rewrite(block))
     )
-    return BlockCutter(find_layout(lines, reading.decimal), dialect, reading)
+    return BlockCutter(find_layout(lines, reading), dialect, reading)
 
 
 class BlockCutter:
     """Cuts the blocks of one table into cells."""
 
     def __init__(self, layout: Layout, dialect: Dialect, reading: Reading) -> None:
-        self._separator, self._names, self._sample = layout
-        self._dialect, self._reading = dialect, reading
-        self._labels = Counter(
-            cell.casefold() for _, row in self._sample if any(map(is_datum, row)) for cell in row
-        )
-        self._is_blank = self._separator in (BLANKS, BARE_BLANKS)
+        self._layout, self._dialect, self._reading = layout, dialect, reading
+        self._separator, self._names, self._sample = layout[:3]
+        self._is_blank = layout.shape.is_blank
         self._odd_line = self._odd_pattern()
         self._spans = self._usual_spans() if self._is_blank else []
-        self._summaries = 0
 
-    def table(self, blocks: Callable[[], Iterable[bytes]], size: int, line: int = 1) -> Table:
-        """The table in `blocks()`, which begin at this `line` of the text."""
+    def table(
+        self,
+        blocks: Callable[[], Iterable[bytes]],
+        size: int,
+        line: int = 1,
+        *,
+        strict: bool = False,
+    ) -> Table:
+        """The table in `blocks()`, which begin at this `line` of the text.
+
+        If `strict`, a line of another shape is an error, and nothing draws a warning.
+        """
         if len(self._sample) == 1 and len(self._names) > _WIDEST_ROW and not any(self._names):
             row = self._sample[0]  # a whole series on one line
             batch = RowBatch(np.full(len(row.cells), row.line), [arrow.from_texts(row.cells)])
             return Table("text", [""], lambda _: [batch], 0, separator=self._separator)
+        skipped: Counter[str] = Counter()
         return Table(
             self._dialect.format or self._format(),
             self._names,
-            lambda fields: self._scan(blocks(), fields, line),
+            lambda fields: self._scan(blocks(), fields, line, skipped, strict),
             size,
             separator=self._separator,
             event=self._dialect.event,
+            skipped=skipped,
         )
 
     def _format(self) -> str:
         if self._names[0] == "Interval start":
             return "a Wireshark I/O graph"
         if {"No.", "Time", "Protocol"} <= set(self._names):
-            return "a Wireshark packet list"
+            return WIRESHARK_LIST
         return "text" if self._is_blank or self._separator == WHOLE_LINE else "CSV"
 
     def _odd_pattern(self) -> str:
         """Comments, headers, totals, and quotes that pyarrow would take as text."""
         edge = r"\s" if self._is_blank else rf"\x{{{ord(self._separator):x}}}"
-        words = [word for word in _SUMMARY_WORDS if self._labels[word] <= 1]
-        names = [name for name in self._names if name and not self._labels[name.casefold()]]
+        shape = self._layout.shape
+        words = [word for word in SUMMARY_WORDS.split() if shape.counts[word] <= 1]
+        names = [name for name in self._names if name and not shape.counts[name.casefold()]]
         words += [rf"\Q{name}\E" for name in names[:3] if "\\" not in name]
         quote = '"' if self._is_blank else f'(?:^|{edge}) +"'
         cell = rf'(?i:(?:^|{edge})[ "]*(?:grand )?(?:{"|".join(words)}):?[ "]*(?:{edge}|\n))'
-        return rf'^\s*(?:#|%|//|```)|^(?:[\s"]|{edge})*$|{quote}|{cell}'
+        pattern = rf'^\s*(?:#|%|//|```|[|+]?[-=]{{3}})|^(?:[\s"]|{edge})*$|{quote}|{cell}'
+        starts = (row.cells[0] for row in self._sample if not shape.is_text(row.cells))
+        if sum(start[:1].isalpha() for start in starts) < len(self._sample) / 10:
+            pattern += r'|^[\s"]*\pL'  # words where the rows begin with a number
+        return pattern
 
     def _usual_spans(self) -> list[int]:
         """The words in each cell of a usual row; none if units make that uncertain."""
@@ -114,33 +112,50 @@ class BlockCutter:
         return list(map(int, shape)) if len(shape) == len(self._names) and all(shape) else []
 
     def _scan(
-        self, blocks: Iterable[bytes], fields: Sequence[int], line: int
+        self,
+        blocks: Iterable[bytes],
+        fields: Sequence[int],
+        line: int,
+        skipped: Counter[str],
+        strict: bool,
     ) -> Iterator[RowBatch]:
-        self._summaries = 0
+        """Once it is through, `skipped` counts the lines that gave no row."""
+        sorter, last_row = LineSorter(self._layout, self._reading, strict=strict), 0
         for block in map(self._dialect.rewrite, blocks):
             lines = arrow.split_lines(block)
-            skipped = min(max(self._sample[0].line - line, 0), len(lines))
-            if len(lines) > skipped:
-                yield self._batch(lines[skipped:], line + skipped, fields)
+            before = min(max(self._sample[0].line - line, 0), len(lines))
+            sorter.skip_preamble(enumerate(lines[:before].to_pylist(), line))
+            if len(lines) > before:
+                batch = self._batch(lines[before:], line + before, fields, sorter)
+                last_row = int(batch.lines[-1]) if len(batch.lines) else last_row
+                yield batch
             line += len(lines)
-        self._reading.warn("summary_rows", self._summaries, "row", "left out {} of totals")
+        if not strict:
+            sorter.close(last_row)
+        dict.update(skipped, sorter.skipped)
 
-    def _batch(self, lines: pa.Array, first: int, fields: Sequence[int]) -> RowBatch:
+    def _batch(
+        self, lines: pa.Array, first: int, fields: Sequence[int], sorter: LineSorter
+    ) -> RowBatch:
+        def singly(wanted: Flags) -> RowBatch:
+            numbers = (first + np.flatnonzero(wanted)).tolist()
+            rows = sorter.rows(numbers, arrow.select(lines, wanted).to_pylist())
+            arrays = [arrow.from_texts([row.cells[index] for row in rows]) for index in fields]
+            return RowBatch(np.array([row.line for row in rows], np.int64), arrays)
+
         regular = self._regular(lines)
         cut = self._cut_at_blanks if self._is_blank else self._cut_at_separator
         fitting, arrays = cut(arrow.select(lines, regular), fields)
         if fitting is None:  # cells run over lines, so these cannot be taken apart
-            return self._rows(self._split(lines.to_pylist(), first), fields)
+            return singly(np.ones(len(lines), np.bool))
         regular[np.flatnonzero(regular)] = fitting
         if regular.all():
             return RowBatch(range(first, first + len(lines)), arrays)
         odd = ~regular & arrow.matching(lines, r"\S")
-        texts = arrow.select(lines, odd).to_pylist()
-        if not self._is_blank and any(text.count('"') % 2 for text in texts):
-            return self._rows(self._split(lines.to_pylist(), first), fields)
-        numbers = (first + np.flatnonzero(odd)).tolist()
-        rows = (TextRow(numbers[index], cells) for index, cells in self._split(texts, 0))
-        others = self._rows(rows, fields)
+        if not self._is_blank and arrow.matching(arrow.select(lines, odd), _OPEN_QUOTE).any():
+            return singly(np.ones(len(lines), np.bool))
+        sorter.skipped["blank"] += int(np.sum(~regular & ~odd))
+        others = singly(odd)
         every = np.concatenate([first + np.flatnonzero(regular), others.lines])
         order = np.argsort(every, kind="stable")
         pairs = zip(arrays, others.cells, strict=True)
@@ -196,6 +211,10 @@ class BlockCutter:
     ) -> tuple[Flags | None, list[pa.Array]]:
         words = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
         fitting = arrow.to_integers(words.value_lengths()) == sum(self._spans)
+        for index, label in self._layout.shape.labels.items():
+            fitting &= arrow.matching(
+                lines, rf"^\s*(?:\S+\s+){{{sum(self._spans[: index - 1])}}}\Q{label}\E \d+\s"
+            )
         if not fitting.any():
             return fitting, [arrow.from_texts([]) for _ in fields]
         starts = arrow.to_integers(words.offsets)[:-1][fitting]
@@ -209,45 +228,3 @@ class BlockCutter:
             )
             for i in fields
         ]
-
-    def _split(self, lines: list[str], first: int) -> Iterator[TextRow]:
-        if self._separator == WHOLE_LINE:  # in a single column, "" is how CSV writes an empty cell
-            lines = ["null" if line.strip() == '""' else line for line in lines]
-        return split_rows(lines, self._separator, first)
-
-    def _rows(self, rows: Iterable[TextRow], fields: Sequence[int]) -> RowBatch:
-        kept = [self._fitted(row) for row in rows if self._is_data(row)]
-        arrays = [arrow.from_texts([row.cells[index] for row in kept]) for index in fields]
-        return RowBatch(np.array([row.line for row in kept], np.int64), arrays)
-
-    def _is_data(self, row: TextRow) -> bool:
-        if row.cells[: len(self._names)] == self._names:  # files joined end to end
-            return False
-        if self._is_summary(row.cells):
-            self._summaries += 1
-            return False
-        if len({*row.cells} & {*self._names} - {""}) > 1 and not any(map(is_datum, row.cells)):
-            raise TraceError(f"line {row.line} begins a table with other columns: split the file")
-        return True
-
-    def _is_summary(self, cells: list[str]) -> bool:
-        """Whether the row is labelled as a total, and not as one of a series that is called so."""
-        words = [cell for cell in cells if cell[:1].isalpha()]
-        if not words or not _SUMMARY.fullmatch(words[0]) or any(map(dates.is_date, cells)):
-            return False
-        in_place_of_time = words[0] == cells[0] and kind_of(self._sample[0].cells[0]) == "date"
-        return in_place_of_time or (len(words) == 1 and self._labels[words[0].casefold()] <= 1)
-
-    def _fitted(self, row: TextRow) -> TextRow:
-        line, cells = row
-        width = len(self._names)
-        if self._is_blank and len(cells) > width and kind_of(cells[width - 1]) == "text":
-            cells = cells[:width]  # free text at the end of the line
-        if self._separator == ",":
-            cells = marks.rejoin(row, width, self._reading.decimal).cells
-        elif any(cells[width:]):
-            raise TraceError(
-                f"line {line} has {len(cells)} cells where there are {width} columns: "
-                "put quotes around a cell that holds the separator"
-            )
-        return TextRow(line, cells + [""] * (width - len(cells)))

@@ -1,0 +1,119 @@
+"""Rows that say how long they last: by an interval such as `1.0-2.0`, or by a duration."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hurstream.traces.cells import Unit, parse_unit
+from hurstream.traces.rates import integrate
+from hurstream.traces.slots import Measurements, to_trace, unit_of
+from hurstream.traces.tables import stamps
+from hurstream.traces.tables.clocks import read_seconds
+from hurstream.traces.tables.names import hinted_unit, names_a_rate, words_of
+from hurstream.traces.tables.table import Column, Table
+from hurstream.traces.trace import Floats, Reading, Trace, TraceError, choose, quoted
+
+_DURATION = re.compile(
+    r"(?:(?:slot|step|sample|time) )?(?:duration|dur|interval|period|dt)(?: \w+)?"
+)
+_OF_A_CALENDAR = re.compile(r"(?:month|day|hour|minute)s?(?: of \w+)?")
+
+
+def drop_summaries(table: Table, reading: Reading) -> None:
+    """A row whose interval covers others sums them up. A test ends with the stub of one."""
+    column = next((column for column in table.columns if column.kind == "interval"), None)
+    if column is None:
+        return
+    starts, ends = table.intervals(column)
+    lengths = ends - starts
+    usual = np.nanmedian(lengths)
+    is_covered = starts < np.fmax.accumulate(np.append(-np.inf, ends[:-1])) - usual / 2
+    is_summary, is_stub = is_covered & (lengths > 1.5 * usual), lengths < usual / 2
+    is_stub &= ends >= np.nanmax(ends)
+    reading.warn("summary_rows", int(is_summary.sum()), "row", "left out {} of totals")
+    reading.warn(
+        "short_intervals", int(is_stub.sum()), "row", "left out {} under half the usual length"
+    )
+    table.keep_rows(~is_summary, "summary")
+    table.keep_rows(~is_stub[~is_summary], "short_interval")
+
+
+def with_durations(table: Table, clock: Column | None, reading: Reading) -> Column | None:
+    """The clock, for which durations stand in if there is none: rows then follow one another.
+
+    Durations that vary may as well be those of requests, unless the rows hold rates.
+    """
+    numeric = [column for column in table.columns if column.kind == "number"]
+    found = [column for column in numeric if _DURATION.fullmatch(words_of(column.name))]
+    if reading.time_column not in (None, "none"):
+        if clock is None or clock not in found or reading.input_format not in (None, "samples"):
+            return clock
+        rises = np.all(np.diff(table.numbers(clock, reading)[0]) >= 0)
+        is_elapsed = rises and len({*clock.head}) > 1
+        return clock if is_elapsed else _as_clock(table, clock, reading)
+    if clock is not None or reading.time_column or reading.input_format not in (None, "samples"):
+        return clock
+    names = reading.columns if not reading.wants_all(table.names) else ()
+    names += () if reading.column is None else (reading.column,)
+    wanted = [table.columns[choose(table.names, name)] for name in names]
+    wanted = wanted or [column for column in numeric if column not in found]
+    if not (found := [column for column in found if column not in wanted]) or not wanted:
+        _warn_of_calendar(table, wanted, reading)
+        return None
+    column = found[0]
+    lengths = table.numbers(column, reading)[0]
+    has_unit = bool(stamps.named_unit(column.name) or stamps.hinted_unit(column.name, lengths))
+    has_unit |= bool(reading.time_unit) or any(cell[-1].isalpha() for cell in column.head)
+    are_rates = (
+        any(map(_holds_rates, wanted)) or (parse_unit(reading.unit or "") or Unit()).per_second
+    )
+    is_timed = np.all(lengths >= 0) and np.count_nonzero(lengths) > 1
+    if is_timed and has_unit and (are_rates or _is_steady(lengths[lengths > 0])):
+        return _as_clock(table, column, reading)
+    if reading.slot_seconds is None:
+        reading.note(
+            "unread_times",
+            f"the rows have no times; if each lasts its {quoted(column.name)}, "
+            "give that as --time-column, with its --time-unit",
+        )
+    return None
+
+
+def end_to_end(
+    lengths: Floats, column: Column, series: Measurements, reading: Reading
+) -> tuple[Measurements, Callable[[Measurements, Reading], Trace]]:
+    """The values of rows that last these seconds, and how to put them into slots."""
+    ends, values = np.cumsum(lengths), series.values
+    if _is_steady(lengths):
+        return replace(series, times=ends - lengths), to_trace
+    if reading.difference:
+        return replace(series, times=ends), to_trace
+    if not (unit_of(series.unit, reading).per_second or names_a_rate(column.name)):
+        values = values / lengths
+    return replace(series, values=np.append(values[0], values), times=np.append(0, ends)), integrate
+
+
+def _is_steady(lengths: Floats) -> bool:
+    return bool(np.ptp(lengths) <= 0.02 * lengths.mean())
+
+
+def _as_clock(table: Table, column: Column, reading: Reading) -> Column:
+    column.found_role = "duration"
+    lengths = read_seconds(table, column, reading, gaps=True)
+    if not np.all(lengths >= 0) or np.count_nonzero(lengths) < 2:
+        raise TraceError(f"column {quoted(column.name)} lacks durations: give --time-column none")
+    table.keep_rows(lengths > 0, "no_time")
+    return column
+
+
+def _holds_rates(column: Column) -> bool:
+    return names_a_rate(column.name) or hinted_unit(column.name).per_second
+
+
+def _warn_of_calendar(table: Table, wanted: list[Column], reading: Reading) -> None:
+    parts = [c for c in table.columns if _OF_A_CALENDAR.fullmatch(words_of(c.name))]
+    if parts and reading.slot_seconds is None and wanted != parts:
+        words = f"column {quoted(parts[-1].name)} is no whole time, so the rows are taken in order"
+        reading.note("unread_times", f"{words}: give --slot")

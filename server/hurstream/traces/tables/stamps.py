@@ -1,0 +1,95 @@
+"""Times that are written as numbers: their unit, and their seconds."""
+
+import re
+
+import numpy as np
+
+from hurstream.traces.slots import distinct, find_step, is_evenly_spaced
+from hurstream.traces.tables.dates import DAY
+from hurstream.traces.tables.names import split_name, time_unit_of, words_of
+from hurstream.traces.trace import TIME_UNITS, Floats, Reading, quoted
+
+EPOCH_RANGE = (3e8, 4.2e9)  # seconds from 1979 to 2103
+_SERIAL_RANGE = (25569, 73051)  # a spreadsheet's days from 1970 to 2100
+_COMPACT = "compact"  # 20240131, with hours, minutes and seconds or without
+_LONG_UNITS = {"min": "mins?|minutes?", "h": "hrs?|hours?", "d": "days?"}
+
+
+def named_unit(name: str) -> str | None:
+    bare, suffix = split_name(name)
+    suffix = (suffix or bare * (bare in ("ms", "us", "ns"))).replace("µ", "u").replace("μ", "u")
+    return suffix if suffix in TIME_UNITS else None
+
+
+def hinted_unit(name: str, times: Floats) -> str | None:
+    """`elapsedMillis` or `minute`. But nginx's `msec` holds seconds since 1970."""
+    if EPOCH_RANGE[0] < times[0] < EPOCH_RANGE[1] and are_dates(times):
+        return None
+    words = words_of(name)
+    ends = (u for u, unit in _LONG_UNITS.items() if re.search(rf"(?:^|(?<!of) )(?:{unit})$", words))
+    return time_unit_of(name) or next(ends, None)
+
+
+def are_dates(numbers: Floats) -> bool:
+    ranges = (np.array(EPOCH_RANGE) * 1000**power for power in range(4))
+    is_inside = any(low < numbers[0] < high for low, high in ranges)
+    is_near = bool(np.ptp(numbers) < numbers.min() / 50)
+    return is_near and (is_inside or not np.isnan(_compact(numbers[:1000])).any())
+
+
+def evident_unit(times: Floats, name: str, reading: Reading) -> str | None:
+    """The unit in which the numbers are dates."""
+    if not np.isnan(_compact(times[:1000])).any() and not np.isnan(_compact(times)).any():
+        return _COMPACT
+    middle = float(np.median(times))
+    for unit in ("ms", "us", "ns"):
+        if EPOCH_RANGE[0] < middle * TIME_UNITS[unit] < EPOCH_RANGE[1]:
+            return unit
+    if not _SERIAL_RANGE[0] < times.min() <= times.max() < _SERIAL_RANGE[1]:
+        return None
+    if "date" in name.casefold():
+        return "d"
+    moments = distinct(times)
+    if is_evenly_spaced(times):
+        step = find_step(moments)
+        if step != float(f"{step:.2g}") and 0.9 < step * DAY < DAY:
+            return "d"
+    is_fine = np.abs(moments * 1e4 - np.rint(moments * 1e4)).max() > 0.01
+    if is_fine and len(moments) > 8 and _are_whole(moments * DAY):
+        return "d"
+    if is_fine and np.ptp(times) < 31:
+        words = f"took {quoted(name or 'the times')} for seconds; for a spreadsheet's days"
+        reading.note("guessed_time_unit", f"{words} give --time-unit d")
+    return None
+
+
+def to_seconds(numbers: Floats, unit: str) -> Floats:
+    if unit == _COMPACT:
+        return _compact(numbers)
+    scale = TIME_UNITS[unit]
+    seconds = numbers * scale if scale >= 1 else numbers / round(1 / scale)
+    is_serial = unit == "d" and np.nanmin(numbers) > _SERIAL_RANGE[0]
+    return np.rint(seconds) if is_serial and _are_whole(seconds) else seconds
+
+
+def _are_whole(seconds: Floats) -> bool:
+    """As far as six decimals of a day can show."""
+    return not np.any(np.abs(seconds - np.rint(seconds)) > 0.05)
+
+
+def _compact(numbers: Floats) -> Floats:
+    """Seconds since 1970, or NaN. As such, 2024060309 would be in 2034, so it is an hour."""
+    largest = np.nanmax(numbers, initial=0)
+    digits = len(f"{largest:.0f}")
+    if digits not in (8, 10, 12, 14) or not 1.9 < largest / 10 ** (digits - 1) < 2.2:
+        return np.full(len(numbers), np.nan)
+    whole = np.floor(np.nan_to_num(numbers).clip(0))
+    stamps = whole.astype(np.int64) * 10 ** (14 - digits)
+    year = stamps // 10**10
+    month, day, hour, minute, second = (stamps // 100**power % 100 for power in range(4, -1, -1))
+    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
+    days = months.astype("M8[D]") + (day - 1)
+    valid = (year >= 1900) & (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
+    valid &= (hour < 24) & (minute < 60) & (second < 61) & ((numbers == whole) | (digits == 14))
+    seconds = days.astype(np.int64) * DAY + hour * 3600 + minute * 60 + second
+    return np.where(valid, seconds + np.round(numbers - whole, 2), np.nan)

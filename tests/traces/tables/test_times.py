@@ -1,0 +1,123 @@
+"""Time is never lost without a word, and a unit in a column's name counts."""
+
+import json
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+
+from hurstream.traces import read_traces
+
+RNG = np.random.default_rng(4)
+VALUES = RNG.integers(100, 900, 60).tolist()
+
+
+def table(header, stamps, separator=","):
+    return [header, *(f"{t}{separator}{v}" for t, v in zip(stamps, VALUES, strict=True))]
+
+
+@pytest.mark.parametrize("start", ["2023-12-30 20:00", "2023-02-27 20:00", "2024-02-27 20:00"])
+@pytest.mark.parametrize(
+    "style",
+    [
+        *("%d-%m %H:%M:%S", "%m/%d %H:%M", "%d.%m. %H:%M", "%d-%b %H:%M:%S", "%b %d %H:%M:%S"),
+        *("%m-%d,%H:%M", "%Y%m%d%H", "%Y%m%d%H%M"),
+    ],
+)
+def test_dates_without_a_year_or_without_marks(read, start, style):
+    times = [datetime.fromisoformat(start) + timedelta(hours=2 * i) for i in range(60)]
+    trace = read(table("", (time.strftime(style) for time in times)))
+    assert (trace.values.tolist(), trace.slot_seconds, trace.warnings) == (VALUES, 7200, ())
+
+
+def test_days_without_marks(read):
+    days = [f"{datetime(2024, 1, 20) + timedelta(i):%Y%m%d}" for i in range(60)]
+    trace = read(table("day,views", days))
+    assert (trace.values.tolist(), trace.slot_seconds, trace.warnings) == (VALUES, 86400, ())
+
+
+@pytest.mark.parametrize(
+    ("summer", "winter"),
+    [("WEST", "WET"), ("NZDT", "NZST"), ("ACDT", "ACST"), ("+0200", "+0100"), ("-04:00", "-05:00")],
+)
+@pytest.mark.parametrize("style", ["%F %T {}", "%F %T,{}", "%F,%T,{}"])
+@pytest.mark.parametrize("separator", [",", " "])
+def test_the_end_of_summer_time(read, summer, winter, style, separator):
+    times = [datetime(2024, 10, 27) + timedelta(minutes=5 * i - 60 * (i >= 36)) for i in range(60)]
+    stamps = [f"{t:{style}}".format(winter if i >= 36 else summer) for i, t in enumerate(times)]
+    trace = read([line.replace(",", separator) for line in table("", stamps)])
+    assert (trace.values.tolist(), trace.slot_seconds, trace.warnings) == (VALUES, 300, ())
+
+
+def test_an_unknown_zone_is_named(read):
+    trace = read(table("", (f"2024-06-03 09:{minute:02}:00 PYST" for minute in range(60))))
+    assert trace.warning_codes == ("unknown_zone",)
+
+
+@pytest.mark.parametrize("digits", [6, 10])
+def test_requests_in_serial_days(read, digits):
+    seconds = np.sort(RNG.integers(0, 100, 300))
+    lines = [f"{45446.375 + second / 86400:.{digits}f},/a" for second in seconds]
+    trace = read(["timestamp,url", *lines])
+    assert (trace.values.tolist(), trace.slot_seconds) == (
+        np.bincount(seconds - seconds[0]).tolist(),
+        1,
+    )
+
+
+def test_what_may_be_serial_days_draws_a_warning(read):
+    lines = [f"{45446.375 + part:.9f},/a" for part in np.sort(RNG.uniform(0, 0.1, 50))]
+    assert "guessed_time_unit" in read(["timestamp,url", *lines]).warning_codes
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "step"),
+    [("elapsedMillis", 0, 0.005), ("ts_usec", 0, 5e-6), ("minutes", 0, 300), ("msec", 1.7e9, 5)],
+)
+def test_the_unit_of_times_in_their_name(read, name, first, step):
+    trace = read(table(f"{name},eth0", (int(first) + 5 * i for i in range(60))))
+    assert trace.slot_seconds == pytest.approx(step)
+
+
+def test_a_rate_in_a_name_yields_to_the_flag_and_needs_times(read):
+    lines = table("time,rx_kbps", range(0, 120, 2))
+    assert read(lines).values.tolist() == [250 * value for value in VALUES]
+    assert read(lines, unit="B/s").values.tolist() == [2 * value for value in VALUES]
+    untimed = read(["rx_kbps", *VALUES])
+    assert (untimed.values.tolist(), untimed.warning_codes) == (VALUES, ("rates_without_times",))
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"), [("duration_ms", 500), ("Interval (s)", 0.5), ("dt", "500ms")]
+)
+def test_equal_durations_are_the_slot(read, name, cell):
+    trace = read(table(f"{name},bytes", [cell] * 60))
+    assert (trace.values.tolist(), trace.slot_seconds, trace.warnings) == (VALUES, 0.5, ())
+
+
+def test_rates_over_unequal_durations(read, tmp_path):
+    seconds = [1, 2, 1] * 20
+    rows = zip(seconds, VALUES, strict=True)
+    text = json.dumps([{"duration_ms": 1000 * s, "bw_kbps": v, "rtt_ms": v / 4} for s, v in rows])
+    held = np.repeat(VALUES, seconds)
+    assert read(text, "a.json", column="bw").values == pytest.approx(125 * held)
+    rate, delay = read_traces(tmp_path / "a.json")
+    assert np.array([rate.values / 125, delay.values * 4]) == pytest.approx(np.array([held, held]))
+
+
+def test_unequal_durations_of_amounts_need_the_flag(read):
+    lines = table("duration_s,bytes", [1, 2, 1] * 20)
+    unasked = read(lines)
+    assert (unasked.values.tolist(), unasked.warning_codes) == (VALUES, ("unread_times",))
+    trace = read(lines, time_column="duration_s")
+    assert (len(trace.values), trace.values.sum()) == (80, pytest.approx(sum(VALUES)))
+
+
+def test_seconds_from_zero_before_rates(read):
+    for lines, options in (
+        (table("", range(60), "\t"), {}),
+        (table("", range(60)), {"unit": "B/s"}),
+    ):
+        trace = read(lines, **options)
+        assert (trace.values.tolist(), trace.slot_seconds) == (VALUES, 1)
+        assert trace.warning_codes == ("guessed_time_column",)
