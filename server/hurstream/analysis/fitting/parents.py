@@ -20,17 +20,13 @@ class Evidence:
     """What the earlier channels' leans say about one's, which is the last row."""
 
     def __init__(self, leans: Singles, weights: Floats) -> None:
-        movable = np.abs(leans[-1]) < 1  # a guide leaves an empty half empty
-        rows = leans * np.sqrt(weights * movable)
-        products = rows @ rows.T
-        self._norms = np.sqrt(products.diagonal()) + 1e-100
-        self._ties = products / np.outer(self._norms, self._norms)
-        self._ties += np.diag(np.append(np.full(len(leans) - 1, _RIDGE), 0))
+        self._leans, self._weights = leans, weights
+        self._ties = _correlations(leans, weights)[0]
         # A tree sees its closest parent, so that one also helps if it is merely restless together.
         sizes = np.abs(leans, dtype=np.float64)
-        sizes = (sizes - (sizes @ weights / weights.sum())[:, None]) * np.sqrt(weights)
-        norms = np.linalg.norm(sizes, axis=1) + 1e-100
-        self._unrest = (sizes[:-1] @ sizes[-1] / (norms[:-1] * norms[-1])) ** 2
+        sizes -= (sizes @ weights / weights.sum())[:, None]
+        self._unrest = _correlations(sizes, weights)[0][-1, :-1] ** 2
+        self._chance = float(np.sum(weights**2) / weights.sum() ** 2)
 
     def gains(self, parents: list[int]) -> Floats:
         """The share of the variance that each earlier channel explains, beyond these parents."""
@@ -38,12 +34,25 @@ class Evidence:
         for parent in parents:
             left = left - np.outer(left[parent], left[parent]) / left[parent, parent]
         gains = left[-1, :-1] ** 2 / np.maximum(left.diagonal()[:-1], _RIDGE)
-        return np.asarray(gains if parents else gains + 0.5 * self._unrest)
+        if not parents:
+            gains += 0.5 * self._unrest * (1 - gains)
+        return np.asarray(gains - 2 * self._chance)
 
     def guide(self, parents: list[int]) -> Guide:
-        weights = np.linalg.solve(self._ties[np.ix_(parents, parents)], self._ties[-1, parents])
-        weights = np.clip(weights * self._norms[-1] / self._norms[parents], -MAX_WEIGHT, MAX_WEIGHT)
+        leans = self._leans[[*parents, -1]]
+        movable = np.abs(leans[-1]) < 1  # a guide leaves an empty half empty
+        ties, norms = _correlations(leans, self._weights * movable)
+        weights = np.linalg.solve(ties[:-1, :-1], ties[-1, :-1]) * norms[-1] / norms[:-1]
+        weights = np.clip(weights, -MAX_WEIGHT, MAX_WEIGHT)
         return Guide(tuple(parents), tuple(weights.astype(np.float32).tolist()))
+
+
+def _correlations(rows: Singles | Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Those of the rows, about 0 and with a ridge; and the rows' norms."""
+    weighted = rows * np.sqrt(weights)
+    products = weighted @ weighted.T
+    norms = np.sqrt(products.diagonal()) + 1e-100
+    return products / np.outer(norms, norms) + _RIDGE * np.eye(len(rows)), norms
 
 
 class Ancestry:

@@ -37,7 +37,7 @@ from hurstream.models.numerics.jit import Floats, Integers, inlined, kernel
 from hurstream.models.numerics.keyed import mix
 
 MOST_GUIDE = 0.9
-_TILE = 65536  # samples in one descent; they do not depend on it
+_TILE = 32768  # samples in one descent; they do not depend on it
 _CHANNEL_KEYS = 256  # clear of a channel's levels, and of those that `hurst` adds above them
 # A channel's record of its splits has the first three rows. What it is told has all five: the
 # closest parent's lean and amount, the guide's slope and lean, and the first channel's lean.

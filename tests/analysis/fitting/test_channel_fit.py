@@ -1,0 +1,135 @@
+"""Twins of several columns keep each column, and how the columns move together."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy.stats import spearmanr
+
+from hurstream.analysis import AnalysisError, fit, plot_twin
+from hurstream.analysis.fitting.seasons import find_seasons, shared_seasons
+from hurstream.models import open_stream
+from tests.analysis.traffic import column, mean_queue, runs, whole_link, whole_link_twin
+from tests.estimators.signals import fgn
+
+VARYING = ("down", "up", "rtt", "loss", "signal")
+
+
+def tables(spec, names, slots):
+    """A table for each run, with a column for each channel."""
+    return np.stack([runs(spec, slots, channel=name) for name in names], axis=2)
+
+
+def test_the_ties_are_the_traces_and_the_scorecard_says_so():
+    twin = whole_link_twin()
+    trace = np.transpose([each.values for each in whole_link() if each.name in VARYING])
+    wanted = spearmanr(trace)[0]
+    found = np.median([spearmanr(run)[0] for run in tables(twin.spec, VARYING, len(trace))], axis=0)
+    assert np.abs(wanted).min() > 0.25  # so that independent channels would fail
+    assert found == pytest.approx(wanted, abs=0.16)  # where the scorecard calls ties poor
+    pairs = np.triu_indices(len(VARYING), 1)
+    assert [tie.trace[0] for tie in twin.ties.pairs] == pytest.approx(wanted[pairs])
+    assert [tie.twin[0] for tie in twin.ties.pairs] == pytest.approx(found[pairs], abs=0.05)
+    assert twin.ties.pairs[1].names == ("down", "rtt")
+    assert twin.ties.error < 0.07
+    assert [name for name, card in twin.channels.items() if card] == list(VARYING)
+
+
+def test_peaks_coincide():
+    down, up = (each.values for each in whole_link()[:2])
+    scales = 1 / np.array([down.mean(), up.mean()])
+    made = tables(whole_link_twin().spec, ("down", "up"), len(down)) @ scales
+    wanted = mean_queue(scales @ [down, up], 2 / 0.8)
+    found = np.median([mean_queue(run, run.mean() / 0.8) for run in made])
+    assert 1 / 1.4 < found / wanted < 1.4
+
+
+def test_channels_keep_one_period_and_so_never_drift_apart():
+    slots = np.arange(3000)
+    columns = [
+        np.exp(0.3 * np.sin(2 * np.pi * slots / 211.3 + at) + 0.2 * fgn(0.85, len(slots), at))
+        for at in range(3)
+    ]
+    assert len({find_seasons(each, 1.0).periods[-1] for each in columns}) == 3
+    *cycles, none = shared_seasons([*columns, np.exp(fgn(0.7, len(slots), 9))], 1.0)
+    assert len({each.envelope["seconds"][-1] for each in cycles}) == 1
+    assert cycles[0].periods[-1] == pytest.approx(211.3, rel=0.01)
+    assert none is None
+
+
+@pytest.mark.slow
+def test_cycles_come_back_within_each_channels_bounds():
+    slots = np.arange(2880)
+    day = np.sin(2 * np.pi * slots / 288)
+    load = np.random.default_rng(0).poisson(np.maximum(30 * (day + 0.6), 0))
+    delay = 17.3 + np.maximum(9 * day + 4 * fgn(0.8, len(slots), 1), 0)
+    twin = fit([column("load", load, "requests", 300.0), column("delay", delay, "ms", 300.0)])
+    assert twin.cycle_slots == pytest.approx([288])
+    loads, delays = tables(twin.spec, ("load", "delay"), len(slots)).transpose(2, 0, 1)
+    assert (loads == np.rint(loads)).all()
+    assert loads.max() <= load.max()
+    assert delay.min() <= delays.min() <= delays.max() <= delay.max()
+    for made, trace in ((loads, load), (delays, delay)):
+        assert made.mean() == pytest.approx(trace.mean(), rel=0.03)
+        assert np.corrcoef(made.mean(axis=0), trace)[0, 1] > 0.8
+
+
+@pytest.mark.slow
+def test_the_most_channels_fit_one_message_and_keep_their_ties():
+    shared = fgn(0.8, 256, 99)
+    columns = [column(f"link{at}", np.exp(0.3 * (shared + fgn(0.8, 256, at)))) for at in range(32)]
+    twin = fit(columns)
+    assert len(json.dumps(twin.spec.to_dict())) < 2**21
+    assert np.mean([tie.twin[0] for tie in twin.ties.pairs]) == pytest.approx(
+        np.mean([tie.trace[0] for tie in twin.ties.pairs]), abs=0.16
+    )
+
+
+@pytest.mark.parametrize("first", [2, 6], ids=["a level", "a constant"])
+def test_any_column_may_lead(first):
+    link = whole_link(130)
+    spec = fit([link[first], link[1]]).spec.to_dict()
+    assert open_stream(spec).read(5000).min() >= link[first].values.min()
+    assert spec["mean"] == pytest.approx(link[1].values.mean(), rel=1e-3)
+
+
+def test_a_level_alone_stays_a_level():
+    signal = whole_link(130)[-1]
+    spec = fit(signal).spec.to_dict()
+    values = open_stream(spec | {"mean": 5.0}).read(5000)
+    assert values.mean() == pytest.approx(signal.values.mean(), abs=0.1)
+
+
+GOOD = column("a", np.arange(200))
+REFUSED = {
+    "a has 200 slots and b 199": [GOOD, column("b", np.arange(199))],
+    "two channels are named a": [GOOD, GOOD],
+    "slots of different lengths": [GOOD, column("b", np.arange(200), slot_seconds=1.0)],
+    "at most 32 channels": [column(f"c{at}", np.arange(200)) for at in range(33)],
+    "every column is constant": [column("a", np.ones(200)), column("b", np.zeros(200))],
+    "at least 128 slots": [column("a", np.arange(99)), column("b", np.arange(99))],
+    "b: .* a number": [GOOD, column("b", np.full(200, np.nan))],
+    "b: many samples are negative": [GOOD, column("b", np.arange(200) - 150)],
+    "a trace with a name": [GOOD, column(None, np.arange(200))],
+}
+
+
+@pytest.mark.parametrize("words", REFUSED)
+def test_each_refusal_names_its_cause(words):
+    with pytest.raises(AnalysisError, match=words):
+        fit(REFUSED[words])
+
+
+def test_other_models_and_long_replays_are_refused():
+    with pytest.raises(AnalysisError, match="only twin and replay take channels"):
+        fit(whole_link(), "fgn")
+    with pytest.raises(AnalysisError, match="the channels have 262,146"):
+        fit([column(name, np.arange(2**17 + 1)) for name in "ab"], "replay")
+
+
+def test_the_plot_has_a_row_for_each_channel():
+    link = whole_link()
+    rows = np.reshape(plot_twin(link, whole_link_twin()).axes, (-1, 3))
+    assert [row[0].get_ylabel().split()[0] for row in rows] == [each.name for each in link]
+    shown = rows[-1][0].patches[1].get_data().values
+    assert shown == pytest.approx(link[-1].values.reshape(-1, 2).mean(axis=1))
