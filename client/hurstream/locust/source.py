@@ -37,8 +37,8 @@ class Requests:
         self._client = reader.connect()
         try:
             info = self._client.get_stream(self._name)
-            if info.spec["unit"] == "bytes":
-                raise self._not_requests("it is in bytes")
+            if (unit := info.spec["unit"]) not in ("requests", "packets"):
+                raise self._not_requests("it is in bytes" if unit == "bytes" else "it is a level")
         except BaseException:
             self.close()
             raise

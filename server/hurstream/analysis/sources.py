@@ -161,6 +161,7 @@ def feed_of(source: Source, packet_bytes: float | None, seed: int) -> Feed:
     """`packet_bytes` is what an arrival weighs in bytes; by default the source's own, or 1500."""
     if isinstance(source, Spec | Mapping):
         spec = parse_model(source if isinstance(source, Spec) else {"seed": seed, **source})
+        spec.refuse_level("fills no queue")
         size = _packet_size(spec.unit, packet_bytes or spec.mean_size)
         return SpecFeed(spec, spec.unit, spec.slot_seconds, size)
     if not isinstance(source, Recording):

@@ -91,7 +91,7 @@ def warn_if_missed(traffic: Traffic, total: float, flows: int = 1) -> None:
     from hurstream.models.shaping.factors import promised_total
 
     model = parse_model(traffic.spec)
-    if model.mean is None or model.shifts or not traffic.slots:
+    if model.mean is None or model.shifts or model.is_level or not traffic.slots:
         return
     promised = promised_total(model, traffic.slots)
     if model.exact_mean:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from hurstream.cli.channels import with_channels
 from hurstream.cli.envelopes import sped_up
 from hurstream.cli.quantities import format_rate, format_seconds
 from hurstream.cli.terminal import note, warn
@@ -26,7 +27,24 @@ def own_mean(keys: Keys) -> float:
     if isinstance(mean := keys.get("mean"), int | float):
         return mean
     bare = {"length": 1, "mean_changes": None, "envelope": None, "exact_mean": None}
-    return parse_model(keys | bare).expected_mean
+    model = parse_model(keys | bare)
+    return (model.mean or 1.0) if keys.get("channels") else model.expected_mean
+
+
+def rescales(keys: Mapping[str, Any]) -> bool:
+    """Whether it is a twin or a replay that keeps to its trace at any rate."""
+    return bool(keys.get("rescaling") or keys.get("channels"))
+
+
+def speed_up_cycles(keys: Keys, times: float) -> bool:
+    """Run its envelope faster, and those of its channels. False if it has none."""
+    model = with_channels(keys)
+    if model is not None:
+        keys["channels"] = model.to_dict()["channels"]
+    owners = [own for own in (keys, *(keys["channels"] if model else ())) if own.get("envelope")]
+    for own in owners:
+        own["envelope"] = sped_up(own["envelope"], times)
+    return bool(owners)
 
 
 def set_mean(keys: Keys, mean: float) -> None:
@@ -56,8 +74,7 @@ def play_faster(keys: Keys, times: float) -> None:
     keys["slot_seconds"] = slot_of(keys) / times
     if keys.get("trace_slot_seconds") is not None:
         keys["trace_slot_seconds"] = slot_of(keys, "trace_slot_seconds") / times
-    if keys.get("envelope") is not None:
-        keys["envelope"] = sped_up(keys["envelope"], times)
+    speed_up_cycles(keys, times)
 
 
 def set_slot(keys: Keys, seconds: float) -> None:
@@ -72,8 +89,8 @@ def set_slot(keys: Keys, seconds: float) -> None:
         set_mean(keys, own_mean(keys) / ratio)
         if isinstance(length := keys.get("length"), int):
             keys["length"] = max(round(length * ratio), 1)
-    elif ratio != 1 and keys.get("rescaling") and keys.get("envelope") is not None:
-        keys["envelope"] = sped_up(keys["envelope"], ratio)  # a trace with no times has a cycle
+    elif ratio != 1 and rescales(keys):
+        speed_up_cycles(keys, ratio)  # a trace with no times may have one
     keys["slot_seconds"] = seconds
 
 
@@ -84,14 +101,17 @@ def tell_of_slot(keys: Keys, filed_seconds: float, *, rate_given: bool) -> None:
     seconds, mean = slot_of(keys), keys.get("mean")
     if seconds == filed_seconds or not isinstance(mean, int | float) or not mean > 0:
         return
-    slot, rate = format_seconds(seconds), format_rate(mean / seconds, keys.get("unit") or "bytes")
+    unit = keys.get("unit") or "bytes"
+    if (model := with_channels(keys)) is not None:
+        unit = next((amount.unit for amount in model.amounts()), "bytes")
+    slot, rate = format_seconds(seconds), format_rate(mean / seconds, unit)
     if keys.get("trace_slot_seconds") is not None:
         if seconds < (recorded := slot_of(keys, "trace_slot_seconds")):
             note(
                 f"each of the trace's slots of {format_seconds(recorded)} is spread over slots of "
                 f"{slot}: the trace knew nothing finer, so there are no shorter bursts"
             )
-    elif keys.get("rescaling"):
+    elif rescales(keys):
         note(f"the trace had no times, so each of its samples now takes {slot}: that is {rate}")
     elif any(name == keys.get("model") and model.fitted for name, model in MODELS.items()):
         times = max(seconds / filed_seconds, filed_seconds / seconds)

@@ -10,15 +10,18 @@ from typing import Annotated, Any
 
 import typer
 
+from hurstream.cli.channels import chosen_names, mean_at, with_channels
 from hurstream.cli.envelopes import parse_envelope, sped_up
 from hurstream.cli.quantities import is_bare, parse_count, parse_rate, parse_seconds, parse_times
 from hurstream.cli.retiming import (
     own_mean,
     play_faster,
+    rescales,
     set_mean,
     set_slot,
     set_unit,
     slot_of,
+    speed_up_cycles,
     tell_of_slot,
 )
 from hurstream.cli.terminal import note
@@ -103,6 +106,13 @@ class SpecOptions:
     spec: Annotated[str | None, typer.Option(metavar="FILE", help="A JSON or TOML spec file.")] = (
         None
     )
+    channel: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="A channel of the spec; the first by default. For several, repeat it or say all.",
+        ),
+    ] = None
     hurst: Annotated[
         float | None, typer.Option(metavar="H", help="The Hurst parameter; 0.8 by default.")
     ] = None
@@ -162,16 +172,21 @@ class SpecOptions:
             return max(1, math.ceil(round(min(slots, 2.0**62), 6)))
         return None if self.count is None else parse_count(self.count)
 
-    def keys(self, *, whole_trace: bool = False) -> dict[str, Any]:
+    def keys(self, *, whole_trace: bool = False, several: bool = False) -> dict[str, Any]:
         """The spec as the user gave it, without defaults and not yet validated.
 
-        With `whole_trace`, a twin or replay that is given no end has that of its trace.
+        With `whole_trace`, a twin or replay that is given no end has that of its trace. With
+        `several`, `--channel` may name more than one, and the spec gives the first of those.
         """
         from hurstream.models import list_models
 
         keys = {"model": "fgn"} | (read_spec_file(self.spec) if self.spec else {})
         settings = dict(map(_setting, self.settings or ()))
         keys |= self._plain_flags()
+        if self.channel:
+            keys["channel"], *others = chosen_names(keys, self.channel)
+            if others and not several:
+                raise ValueError("this takes one channel at a time: give --channel one name")
         self._set_slot_and_rate(keys, settings)
         slot_seconds = slot_of(keys)
         count = self.sample_count(slot_seconds)
@@ -211,14 +226,14 @@ class SpecOptions:
         seconds = filed_slot if self.slot is None else parse_slot(self.slot)
         if "slot_seconds" in settings:
             seconds = slot_of(settings)
-        if self.slot is not None or keys.get("rescaling"):
+        if self.slot is not None or rescales(keys):
             set_slot(keys, seconds)
         keys |= {"slot_seconds": seconds} if "slot_seconds" in settings else {}
         if self.rate is not None and "mean" in settings:
             raise ValueError("give --rate or --set mean=..., not both")
         unit = None
         if self.rate is not None and (times := parse_times(self.rate)) is not None:
-            timed = filed_mean and (keys.get("trace_slot_seconds") or not keys.get("rescaling"))
+            timed = filed_mean and (keys.get("trace_slot_seconds") or not rescales(keys))
             mean = own_mean(own) * (seconds / filed_slot) if timed else own_mean(keys)
             if not mean > 0:
                 raise ValueError(
@@ -228,7 +243,8 @@ class SpecOptions:
             set_mean(keys, mean * times)
         elif self.rate is not None:
             per_second, unit = parse_rate(self.rate)
-            set_mean(keys, per_second * seconds)
+            model, amount = with_channels(keys), per_second * seconds
+            set_mean(keys, amount if model is None else mean_at(model, amount, unit))
             set_unit(keys, unit)
         keys |= settings | ({} if unit is None else {"unit": unit})
         if filed_mean:
@@ -236,10 +252,11 @@ class SpecOptions:
 
     def _set_envelope(self, keys: dict[str, Any], run_seconds: float | None) -> None:
         if self.envelope is not None:
-            if keys.get("envelope") is not None:
+            model = with_channels(keys)
+            if keys.get("envelope") or (model and any(each.envelope for each in model.amounts())):
                 note("--envelope takes the place of the spec's own")
             keys["envelope"] = parse_envelope(self.envelope, run_seconds)
-        if self.speed is not None:
+        if self.speed is not None and not speed_up_cycles(keys, self.speed):
             keys["envelope"] = sped_up(keys.get("envelope"), self.speed)
 
 

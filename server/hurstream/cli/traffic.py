@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hurstream.cli.channels import several_names
 from hurstream.cli.old_twins import warn_if_old
 from hurstream.cli.specs import SpecOptions
 from hurstream.cli.terminal import note
@@ -49,16 +50,24 @@ class Traffic:
     spec: "Spec"
     slots: int | None
     seed_was_drawn: bool = False
+    channels: tuple["Spec", ...] = ()  # where several are wanted, of which `spec` is the first
 
     @classmethod
-    def from_options(cls, options: SpecOptions, *, whole_trace: bool = False) -> "Traffic":
+    def from_options(
+        cls, options: SpecOptions, *, whole_trace: bool = False, several: bool = False
+    ) -> "Traffic":
         from hurstream.models import parse_spec
+        from hurstream.models.fitted.channelled import ChannelledModel
 
-        keys = options.keys(whole_trace=whole_trace)
+        keys = options.keys(whole_trace=whole_trace, several=several)
         spec = parse_spec(keys)
         warn_if_old(spec)
         slots = shortest(options.sample_count(spec.slot_seconds), spec.length)
-        return cls(spec, slots, keys.get("seed") is None)
+        traffic = cls(spec, slots, keys.get("seed") is None)
+        if several and (names := several_names(keys, options.channel)):
+            assert isinstance(spec, ChannelledModel)
+            return replace(traffic, channels=(spec, *map(spec.pick, names[1:])))
+        return traffic
 
     @property
     def seconds(self) -> float:
@@ -72,6 +81,7 @@ class Traffic:
         """Refuse a stream that is not traffic, or is not the kind that `user` needs."""
         from hurstream.models.registry import parse_model
 
+        parse_model(self.spec).refuse_level(f"is nothing for {user}")
         if parse_model(self.spec).shifts:
             raise ValueError(f"{user} needs traffic with a positive mean: give --rate {example}")
         if self.spec.unit not in units:

@@ -62,7 +62,7 @@ def shares_total(model: Model) -> bool:
 def _share(model: Model, parts: float, flows: int) -> Model:
     mean = model.expected_mean
     # The copy's to_dict() leaves out the keys whose place a mean takes.
-    keys = model.model_copy(update={"mean": mean / parts}).to_dict()
+    keys = model.model_copy(update={"mean": model.mean_for(mean / parts)}).to_dict()
     if model.std is not None:
         keys["std"] = model.std / parts
     keys["mean_changes"] = [

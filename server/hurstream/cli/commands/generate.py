@@ -64,10 +64,14 @@ def command(
     from hurstream.traces.atomic import open_output
     from hurstream.traces.exports.export import Export
 
-    traffic = Traffic.from_options(options, whole_trace=True)
-    form = choose_format(format_name, output)
+    traffic = Traffic.from_options(options, whole_trace=True, several=True)
+    unnamed = traffic.channels and not Path(output).suffix
+    form = choose_format(format_name or ("csv" if unnamed else None), output)
     _check_flags(form, traffic, packets, tokens, to, connection)
     _check_output(form, traffic, output)
+    if traffic.channels:
+        _write_table(traffic, form, flows, output, connection)
+        return
     spec = traffic.spec
     apart = flows if form.flows else 1  # other formats get them merged
     export = Export(spec.slot_seconds, traffic.slots, spec.unit, _destination(to), apart, spec.seed)
@@ -99,6 +103,38 @@ def command(
     if form.name == "ditg":
         flags = ["-Ft", paths[0], "-Fs", paths[1], "-z", str(written)]
         note(f"replay with: ITGSend -a RECEIVER {shlex.join(flags)}")
+
+
+def _write_table(
+    traffic: Traffic, form: Format, flows: int, output: str, connection: Connection
+) -> None:
+    import numpy as np
+
+    from hurstream.traces.atomic import open_output
+    from hurstream.traces.exports.channels import write_channels
+    from hurstream.traces.exports.export import Export
+
+    if form.name != "csv" or flows != 1:
+        raise ValueError(
+            "several channels go into one CSV table, without --flows: give -o FILE.csv, or "
+            "--channel one name"
+        )
+    columns = [(spec.to_dict()["channel"], spec.unit) for spec in traffic.channels]
+    with ExitStack() as stack:
+        client = stack.enter_context(connection.client()) if connection.server else None
+
+        def blocks(spec: "Spec") -> Iterator[Any]:
+            if client is None:
+                return replace(traffic, spec=spec).samples(CHUNK)
+            served = client.generate(spec.to_dict(), traffic.slots, 0, CHUNK)
+            return (chunk.values for chunk in served)
+
+        rows = enumerate(zip(*map(blocks, traffic.channels), strict=True), start=1)
+        seconds = traffic.spec.slot_seconds
+        chunks = ((np.array(row), min(at * CHUNK * seconds, traffic.seconds)) for at, row in rows)
+        file = stack.enter_context(open_output(output))
+        watched = _watched(chunks, traffic, output, stack)
+        write_channels(file, watched, Export(seconds, traffic.slots), columns)
 
 
 def _check_flags(

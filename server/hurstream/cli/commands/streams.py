@@ -2,20 +2,22 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hurstream.cli.channels import several_names, with_channels
 from hurstream.cli.moments import START_AT_HELP, format_moment, parse_moment
 from hurstream.cli.old_twins import warn_if_old
 from hurstream.cli.options import Connection, option_group
 from hurstream.cli.quantities import format_rate, parse_count, parse_rate, parse_times
-from hurstream.cli.retiming import own_mean
+from hurstream.cli.retiming import own_mean, rescales
 from hurstream.cli.specs import SpecOptions, write_spec_file
 from hurstream.cli.terminal import note, print_table
 
 if TYPE_CHECKING:
-    from hurstream.client import StreamInfo
+    from hurstream.client import Client, StreamInfo
 
 command = typer.Typer(help="Create, read, change and delete a server's named streams.")
 connected = option_group("connection", Connection)
@@ -28,12 +30,15 @@ def _row(stream: "StreamInfo") -> list[str]:
     played = 0.0 if stream.start_time is None else time.time() - stream.start_time
     present = max(stream.cursor, played / spec["slot_seconds"])
     reached = [at["mean"] for at in spec.get("mean_changes", ()) if at["offset"] <= present]
-    mean = reached[-1] if reached else spec.get("mean")
+    mean, rate = reached[-1] if reached else spec.get("mean"), None
+    if (model := with_channels(spec)) is not None:
+        mean = reached[-1] if reached else model.expected_mean
+        rate = f"{mean:.4g} {model.unit}".replace("share", "").strip() if model.is_level else None
     return [
         stream.name,
         spec["model"],
         f"{spec['hurst']:g}" if "hurst" in spec else "-",
-        "-" if mean is None else format_rate(mean / spec["slot_seconds"], spec["unit"]),
+        "-" if mean is None else rate or format_rate(mean / spec["slot_seconds"], spec["unit"]),
         f"{spec['slot_seconds'] * 1000:g} ms",
         f"{stream.cursor:,}",
         str(spec["seed"]),
@@ -62,16 +67,50 @@ def create(
         typer.Option(metavar="TIME", help=f"Give all paced readers one clock. {START_AT_HELP}"),
     ] = None,
 ) -> None:
-    """Create a stream. Creating the same one again succeeds."""
+    """Create a stream. Creating the same one again succeeds.
+
+    Several channels become the streams NAME.CHANNEL, on one clock, which starts now by default.
+    """
     from hurstream.models import parse_spec
 
     start_time = None if start_at is None else parse_moment(start_at)
-    keys = options.keys()  # not the resolved spec, whose fresh seed would make it another stream
+    # Not the resolved spec, whose fresh seed would make it another stream.
+    keys = options.keys(several=True)
     spec = parse_spec(keys)
     warn_if_old(spec)
     keys["length"] = options.sample_count(spec.slot_seconds) or keys.get("length")
+    channels = several_names(keys, options.channel)
     with connection.client() as client:
-        _print([client.create_stream(name, keys, start_time)])
+        if channels:
+            _print(_create_each(client, name, keys, channels, start_time))
+        else:
+            _print([client.create_stream(name, keys, start_time)])
+
+
+def _create_each(
+    client: "Client", name: str, keys: dict[str, Any], channels: list[str], start_time: float | None
+) -> list["StreamInfo"]:
+    """All of them or none. Those that are there already give the seed and the clock."""
+    from hurstream.client import NotFoundError
+
+    names, there = [f"{name}.{channel}" for channel in channels], {}
+    for each in names:
+        with suppress(NotFoundError):
+            there[each] = client.get_stream(each)
+    first = next(iter(there.values()), None)
+    if start_time is None:
+        start_time = time.time() if first is None else first.start_time
+    streams: list[StreamInfo] = []
+    with ExitStack() as undo:
+        for each, channel in zip(names, channels, strict=True):
+            if first is not None and keys.get("seed") is None:
+                keys = keys | {"seed": first.spec["seed"]}
+            streams.append(client.create_stream(each, keys | {"channel": channel}, start_time))
+            first, keys = first or streams[0], keys | {"mean_changes": None}  # a channel's own
+            if each not in there:
+                undo.callback(client.delete_stream, each)
+        undo.pop_all()
+    return streams
 
 
 @command.command("list")
@@ -107,19 +146,23 @@ def update(
     if (rate is None) == (mean is None):
         raise ValueError("give either --rate or --mean")
     with connection.client() as client:
+        spec = client.get_stream(name).spec
+        if (model := with_channels(spec)) is not None:
+            model.refuse_level("has no rate")
         if mean is None:
-            mean = _mean_at(str(rate), name, client.get_stream(name).spec)
+            mean = _mean_at(str(rate), name, spec)
         stream = client.update_stream(name, mean)
     _print([stream])
-    if stream.spec["model"] in ("twin", "replay") and "rescaling" not in stream.spec:
+    if stream.spec["model"] in ("twin", "replay") and not rescales(stream.spec):
         from hurstream.models import parse_spec
 
         warn_if_old(parse_spec(stream.spec))
 
 
 def _mean_at(rate: str, name: str, spec: dict[str, Any]) -> float:
+    model = with_channels(spec)
     if (times := parse_times(rate)) is not None:
-        if not (own := own_mean(spec)) > 0:
+        if not (own := own_mean(spec) if model is None else model.expected_mean) > 0:
             raise ValueError(f"{name!r} is noise with no rate that {rate} could multiply")
         return own * times
     wanted = parse_rate(rate)

@@ -148,6 +148,11 @@ class Model(Spec):
         """Whether the samples average over time, as a delay does, so that no rate applies."""
         return False
 
+    def refuse_level(self, consequence: str) -> None:
+        if self.is_level:
+            problem = f"this channel is a level, such as a delay, so it {consequence}"
+            raise SpecError("channel", f"{problem}: pick an amount with channel (--channel)")
+
     def amounts(self) -> list["Model"]:
         """The channels of its spec that have a total: itself, unless there are several."""
         return [self]

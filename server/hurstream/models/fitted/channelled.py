@@ -115,9 +115,8 @@ class ChannelledModel(FittedModel):
         if not self.channels:
             return super().to_dict()
         keys = super(ChannelledModel, self._as_given()).to_dict()
-        del keys["unit"]
         keys.pop(self.recorded_key, None)
-        return keys if self.is_level else keys | {"unit": self.unit}
+        return keys | {"unit": self.unit}
 
     @model_validator(mode="before")
     @classmethod
@@ -126,7 +125,8 @@ class ChannelledModel(FittedModel):
             return keys
         if (name := cls.recorded_key) in keys:
             raise SpecError(name, f"{name} cannot be used here: each of channels has its own")
-        return {**keys, name: "" if name == "tables" else ()}
+        kept = {key: keys[key] for key in keys if key != "unit"}  # which is the channel's
+        return kept | {name: "" if name == "tables" else ()}
 
     def check(self) -> None:
         if self.channels and self.marks:
@@ -191,10 +191,10 @@ class ChannelledModel(FittedModel):
             raise SpecError("mean", f"mean takes that of {name} over {MAX_MEAN:g}; lower it")
 
     def _check_scalable(self, key: str) -> None:
-        if self.is_level or not self.own_mean():
-            what = "a level" if self.is_level else "always 0"
+        self.refuse_level("has no rate")
+        if not self.own_mean():
             name = self.channels[self._number].name
-            raise SpecError(key, f"{name} is {what}, so it has no rate to set")
+            raise SpecError(key, f"{name} is always 0, so it has no rate to set")
 
     def _as_given(self) -> Self:
         """With the keys that the channel replaced, but for those that a copy has changed since."""

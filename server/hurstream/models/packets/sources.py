@@ -19,6 +19,9 @@ MAX_SLOTS = 1024  # read at a time
 
 
 def new_cutter(model: Model, sizes: str | None, spacing: str | None) -> Cutter:
+    model.refuse_level("has no packets")
+    if model.fitted and not model.expected_mean:
+        raise SpecError("channel", "this channel is always 0, so it has no packets")
     if model.shifts:
         raise SpecError(
             "mean",

@@ -36,6 +36,8 @@ def levelled(values: NDArray[np.float64], offset: int, spec: Spec) -> Levelled |
         return None
     model = parse_model(spec)
     mean, factors = model.expected_mean, mean_factors(spec, offset, len(values))
+    if not (mean or model.shifts):  # a channel that is always 0
+        return None
     if factors is None:  # noise about zero, to which changes are added
         level = values.copy()
         for part, changed in changed_parts(level, offset, spec):

@@ -59,7 +59,8 @@ class PacketDelivery:
         self._lane = workers.blocks if slow_start else workers.bulk
         limits.replay(None, _SAMPLES_PER_PACKET * request.offset)
         if spec.mean:
-            packets_a_slot = spec.mean / (_SMALLEST_PACKET if spec.unit == "bytes" else 1)
+            mean = parse_model(spec).expected_mean
+            packets_a_slot = mean / (_SMALLEST_PACKET if spec.unit == "bytes" else 1)
             limits.replay(spec, self._flows * request.offset / packets_a_slot)
 
     async def chunks(self, opening: bytes) -> AsyncGenerator[bytes, None]:

@@ -14,14 +14,14 @@ from hurstream.traces.exports.export import (
 )
 
 
-def _numbers(values: NDArray[np.float64]) -> list[str]:
+def numbers(values: NDArray[np.float64]) -> list[str]:
     """The shortest text that reads back as the same float, with counts as whole numbers."""
     return [text.removesuffix(".0") for text in map(repr, values.tolist())]
 
 
 def write_text(file: IO[bytes], samples: Samples, export: Export) -> None:
     for values in samples:
-        write_lines(file, _numbers(values))
+        write_lines(file, numbers(values))
 
 
 def write_csv(file: IO[bytes], samples: Samples, export: Export) -> None:
@@ -37,7 +37,7 @@ def write_timed_rows(
     offset = 0
     for values in samples:
         times = np.arange(offset, offset + len(values)) * export.slot_seconds
-        write_lines(file, map(row, times.tolist(), _numbers(values)))
+        write_lines(file, map(row, times.tolist(), numbers(values)))
         offset += len(values)
 
 
