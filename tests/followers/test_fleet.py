@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from hurstream.followers import prometheus as following
 from hurstream.followers.history import read_history
 from hurstream.followers.prometheus import PrometheusFollower
-from hurstream.followers.prometheus_api import PrometheusApi
+from hurstream.followers.prometheus_api import PrometheusApi, Unprocessable
 from hurstream.followers.prometheus_source import PrometheusSource, Wishes
 from hurstream.followers.promql import read_query
 from hurstream.traces import read_trace
@@ -76,8 +76,10 @@ def source_of(url, query, headers=()):
     return PrometheusSource(api, read_query(query))
 
 
-def history(url, query, headers=(), **wishes):
-    return read_history(source_of(url, query, headers=headers), Wishes(**wishes), Reading())
+def history(url, query, now=TIMES[-1] + 14, **wishes):
+    source = source_of(url, query)
+    source.now = lambda: now
+    return read_history(source, Wishes(**wishes), Reading())
 
 
 @pytest.fixture
@@ -131,9 +133,7 @@ def test_a_sum_by_a_label_gives_a_series_for_each(follow, server, name):
 
 
 def test_a_sum_whose_history_begins_between_two_scrapes_has_no_low_first_slot(prometheus):
-    source = source_of(prometheus.url, "sum(web_bytes_total)")
-    source.now = lambda: TIMES[200]
-    trace = read_history(source, Wishes(history_seconds=100 * STEP + 5), Reading())
+    trace = history(prometheus.url, "sum(web_bytes_total)", TIMES[200], history_seconds=1505)
     assert_allclose(trace.values, sum(shares())[101:200])
 
 
@@ -180,7 +180,7 @@ def test_a_rate_over_too_short_a_range_is_named(follow):
 
 
 def test_native_histograms_are_counted(prometheus):
-    times = time.time() // 1 - np.arange(41, 0, -1)
+    times = TIMES[-1] + 1 + np.arange(41) / 4
     remote_write.write_histograms(prometheus.url, "call_seconds", times, TOTALS["a"][:41])
     for query in ("histogram_count(call_seconds)", "histogram_count(sum(call_seconds))"):
         assert_array_equal(history(prometheus.url, query).values, GAINS["a"][:40])
@@ -219,10 +219,27 @@ def test_relatives_of_prometheus(prometheus):
     with web_server(answer) as address:
         with pytest.raises(ValueError, match="--prometheus-header 'X-Scope-OrgID: TENANT'"):
             history(address, "sum(web_bytes_total)")
-        headers = ["X-Scope-OrgID: team"]
-        trace = history(address, "sum(web_bytes_total)", headers, history_seconds=10_000)
+        source = source_of(address, "sum(web_bytes_total)", ["X-Scope-OrgID: team"])
+        trace = read_history(source, Wishes(history_seconds=20_000), Reading())
     assert_allclose(trace.values, sum(shares()))
     assert refused
+
+
+def test_history_that_is_refused_in_the_smallest_pages_is_not_tried_for_ever(
+    prometheus, client, name
+):
+    source = source_of(prometheus.url, "old_bytes_total")
+
+    def read(start, end, meter, real=source.read):
+        if end > TIMES[100]:
+            raise Unprocessable("too many samples")
+        return real(start, end, meter)
+
+    source.read = read
+    follower = PrometheusFollower(client, name, source, 1, print, print)
+    with pytest.raises(Unprocessable):
+        next(follower.follow(Wishes(history_seconds=20_000)))
+    assert 90 < client.get_estimate(name).samples <= 100
 
 
 @pytest.mark.slow

@@ -10,6 +10,7 @@ import numpy as np
 import typer
 from numpy.typing import NDArray
 
+from hurstream._notices import Notice
 from hurstream.cli.terminal import warn
 from hurstream.client import Client, HurstreamError
 
@@ -41,7 +42,7 @@ def forwarding(
         except HurstreamError as error:  # for good, since after a gap the H would be wrong
             failed.set()
             if not ended.is_set():
-                warn([f"playing on without --push: {error}"])
+                warn([Notice("push_failed", f"playing on without --push: {error}")])
 
     def add(name: str, values: NDArray[np.float64]) -> None:
         if not failed.is_set():
@@ -55,6 +56,7 @@ def forwarding(
         ended.set()
         thread.join(LAST_PUSH_SECONDS)
         if not delivered.is_set():
-            warn([f"not every slot reached the series {', '.join(map(repr, names))}"])
+            words = f"not every slot reached the series {', '.join(map(repr, names))}"
+            warn([Notice("push_incomplete", words)])
     if not delivered.is_set():
         raise typer.Exit(1)

@@ -13,7 +13,7 @@ from hurstream._notices import Notice
 from hurstream.client import Client, LimitError, UnavailableError
 from hurstream.followers.intakes import Attendance, Labels, Members
 from hurstream.followers.naming import Naming
-from hurstream.followers.prometheus_api import PrometheusError
+from hurstream.followers.prometheus_api import BadQuery, PrometheusError
 from hurstream.followers.prometheus_source import PrometheusSource, Wishes
 from hurstream.followers.pusher import Outages, Pusher, Rounds, Say, find_series
 from hurstream.followers.track import Meter
@@ -56,7 +56,8 @@ class PrometheusFollower:
                 try:
                     self._round(wishes)
                 except (PrometheusError, UnavailableError) as error:
-                    if not (answered or any(pusher.pushed for pusher in self._pushers.values())):
+                    has_pushed = any(pusher.pushed for pusher in self._pushers.values())
+                    if not answered and (isinstance(error, BadQuery) or not has_pushed):
                         raise
                     outages.began(error)
                 else:

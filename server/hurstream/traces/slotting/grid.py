@@ -44,7 +44,7 @@ class Grid:
     def __init__(self, step: float, counter: bool, repairs: Repairs) -> None:
         self._step, self._counter, self._repairs = step, counter, repairs
         self._anchor = self._time = math.nan  # the times of that reading, and of the last
-        self._anchor_slot = 0.0
+        self._anchor_slot = -1.0
         self._held, self._given = NO_READINGS, -1.0  # the last slot's readings; the slot before
 
     def add(self, times: Floats, values: Floats, release: bool) -> Readings:
@@ -55,10 +55,11 @@ class Grid:
         end = len(rows.slots) if release else int(np.searchsorted(rows.slots, rows.slots[-1]))
         rows, self._held = rows.part(first, end), rows.part(max(first, end))
         self._given = np.max(rows.slots[-1:], initial=self._given)
-        starts = np.flatnonzero(np.diff(rows.slots, prepend=-1))
-        self._repairs.add("rows_too_close", first + len(rows.slots) - len(starts))
-        if len(starts) == len(rows.slots):
+        self._repairs.add("rows_too_close", first)
+        if np.all(rows.slots[1:] > rows.slots[:-1]):
             return rows
+        starts = np.flatnonzero(np.diff(rows.slots, prepend=-1))
+        self._repairs.add("rows_too_close", len(rows.slots) - len(starts))
         means = np.add.reduceat(rows.values, starts) / np.diff(starts, append=len(rows.slots))
         values = rows.values[starts] if self._counter else means
         return Readings(rows.slots[starts], rows.times[starts], values)
@@ -67,8 +68,14 @@ class Grid:
         if not len(times):
             return times
         if math.isnan(self._time):
-            self._anchor = self._time = times[0]
-        lengths = np.diff(times, prepend=self._time) / self._step
+            self._anchor = self._time = times[0] - self._step
+        steps, drift = np.diff(times, prepend=self._time), _DRIFT * self._step
+        is_steady = self._step - drift < steps.min() and steps.max() < self._step + drift
+        if is_steady and self._anchor == self._time:
+            first, self._anchor_slot = self._anchor_slot + 1, self._anchor_slot + len(times)
+            self._anchor = self._time = times[-1]
+            return np.arange(first, first + len(times))  # as below, but quicker
+        lengths = steps / self._step
         whole, self._time = np.rint(lengths), times[-1]
         is_anchor = (np.abs(lengths - whole) < _DRIFT) & (whole > 0)
         anchors = np.append(self._anchor, times[is_anchor])

@@ -103,12 +103,16 @@ class Slotter:
         if self._increases:
             readings = self._increases.add(readings, last)
         self._before = before.then(readings.part(-1)).part(-1)
-        counts = np.diff(readings.slots, prepend=before.slots)
-        values, lengths = readings.values, np.diff(readings.times, prepend=before.times) / step
+        values = readings.values
+        is_unbroken = not len(values) or readings.slots[-1] - before.slots[0] == len(values)
+        if is_unbroken and not self._increases:
+            return Steps(values, readings.times)
+        lengths = np.diff(readings.times, prepend=before.times) / step
         if self._increases:
             values = at_nominal_length(values, lengths)
-        if np.all(counts == 1):
+        if is_unbroken:
             return Steps(values, readings.times)
+        counts = np.diff(readings.slots, prepend=before.slots)
         closed, kept = counts > self._longest_gap, 0 if self._increases else 1
         self.repairs.add("closed_gap", np.sum(counts[closed] - kept))
         repeats = np.where(closed, kept, counts).astype(np.int64)
