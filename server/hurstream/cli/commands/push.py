@@ -56,7 +56,9 @@ def _verdict(client: "Client", name: str, pushed: int, smoothed: bool) -> None:
 
     series = find_series(client, name)
     verdict = "no estimate yet: too few samples, or all equal"
-    if series is not None and series.hurst is not None:
+    if series is not None and "no_usable_hurst" in series.warning_codes:
+        verdict = "no usable H"
+    elif series is not None and series.hurst is not None:
         verdict = f"H = {series.hurst:.3f} ({series.low:.3f} to {series.high:.3f})"
     print(printable(f"pushed {counted(pushed, 'sample')} to {name}; {verdict}"), flush=True)
     doubts = zip_longest(series.warnings, series.warning_codes) if series else ()
