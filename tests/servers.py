@@ -79,17 +79,26 @@ class Server(Process):
     `program` is the executable, and `prefix` a command that runs it, such as nsenter.
     """
 
-    def __init__(self, *flags, store=None, env=None, memory_cap=None, program=HURSTREAM, prefix=()):
+    def __init__(
+        self,
+        *flags,
+        store=None,
+        env=None,
+        memory_cap=None,
+        program=HURSTREAM,
+        prefix=(),
+        ports=(0, 0),
+    ):
         super().__init__()
         self.store = store or self.folder / "streams.db"
         self.flags = list(map(str, flags))
         self._env, self._memory_cap = env or {}, memory_cap
         self._command = [*prefix, program, "serve"]
-        self._ports = (0, 0)
+        self.ports = ports  # gRPC and HTTP
         self.log = self.folder / "log"
 
     def start(self):
-        port, http_port = self._ports
+        port, http_port = self.ports
         flags = ["--port", port, "--http-port", http_port, "--store", self.store, *self.flags]
         with self.log.open("w") as log:
             command = [*self._command, *map(str, flags)]
@@ -97,7 +106,7 @@ class Server(Process):
         serving = wait_for(self._serving, START_SECONDS, "the server's start")
         self.address, self.http_url = serving["grpc"], serving["http"]
         self.health_address = serving.get("health")
-        self._ports = [int(text.rpartition(":")[2]) for text in (self.address, self.http_url)]
+        self.ports = [int(text.rpartition(":")[2]) for text in (self.address, self.http_url)]
         if self._memory_cap:
             resource.prlimit(self.process.pid, resource.RLIMIT_DATA, (self._memory_cap,) * 2)
 
