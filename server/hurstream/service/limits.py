@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from hurstream._wire.specs import spec_to_dict
 from hurstream.models import Spec, parse_spec
-from hurstream.models.contract.model import FixedLengthModel
-from hurstream.models.contract.seekable import SeekableModel
+from hurstream.models.contract.model import Model
 from hurstream.models.footprint import footprint
+from hurstream.models.registry import parse_model
 from hurstream.service.errors import Invalid, OverLimit, check_range
 from hurstream.service.memory import LARGE_SHARE
 from hurstream.service.settings import MAX_NAME_LENGTH, Settings
@@ -21,11 +21,6 @@ _MAX_SPEC_BYTES = 7 * 2**19  # it fits a message, also with all the changes of m
 def end_of(spec: Spec) -> int:
     """The offset after the last sample that a server gives."""
     return min(spec.length or MAX_OFFSET, MAX_OFFSET)
-
-
-def is_random_access(spec: Spec) -> bool:
-    """Whether every offset is as near as any other. A block is computed whole in any case."""
-    return isinstance(spec, FixedLengthModel | SeekableModel)
 
 
 class Limits:
@@ -65,21 +60,21 @@ class Limits:
             raise Invalid(field, f"{field} must be {bounds}, not {size:,}")
         return size
 
-    def spec(self, message: spec_pb2.Spec) -> Spec:
+    def spec(self, message: spec_pb2.Spec) -> Model:
         if (size := message.ByteSize()) > _MAX_SPEC_BYTES:
             raise Invalid("spec", f"spec must be at most {_MAX_SPEC_BYTES:,} bytes, not {size:,}")
-        spec = parse_spec(spec_to_dict(message, strict=True))
-        most = self._settings.max_block_length
-        if isinstance(spec, FixedLengthModel) and spec.length > most:
+        spec = parse_model(spec_to_dict(message, strict=True))
+        length, most = spec.length or 0, self._settings.max_block_length
+        if spec.fixed_length and length > most:
             problem = f"length must be at most {most:,} on this server (--max-block-length)"
-            raise OverLimit("length", f"{problem}, not {spec.length:,}")
-        if spec.exact_mean and not isinstance(spec, FixedLengthModel):
-            length, most = spec.length or 0, self._most_replayed(spec)
-            if length > most:
-                problem = f"exact_mean computes all {length:,} samples first"
-                raise OverLimit(
-                    "length", f"{problem}; this spec's limit is {most:,} (--max-replay)"
-                )
+            raise OverLimit("length", f"{problem}, not {length:,}")
+        if (
+            spec.exact_mean
+            and not spec.fixed_length
+            and length > (most := self._most_replayed(spec))
+        ):
+            problem = f"exact_mean computes all {length:,} samples first"
+            raise OverLimit("length", f"{problem}; this spec's limit is {most:,} (--max-replay)")
         self.fits("spec", "this spec needs", footprint(spec)[0])
         return spec
 
@@ -104,7 +99,7 @@ class Limits:
 
     def replay(self, spec: Spec | None, distance: float) -> None:
         """Refuse to compute and discard too many samples of a spec, or else of fgn."""
-        if distance <= 0 or (spec is not None and is_random_access(spec)):
+        if distance <= 0 or (spec is not None and parse_model(spec).seekable):
             return
         if distance > (most := self._most_replayed(spec)):
             problem = f"reaching this offset means replaying {distance:,.0f} samples"

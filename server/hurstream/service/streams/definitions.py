@@ -5,32 +5,33 @@ from dataclasses import dataclass
 from typing import Self
 
 from hurstream._wire.specs import spec_to_message
-from hurstream.models import Spec, parse_spec
+from hurstream.models.contract.model import Model
+from hurstream.models.registry import parse_model, with_mean_changes
 from hurstream.service.stores.base import Changes, Record
 from hurstream.v1 import spec_pb2, traffic_pb2
 
-_CHANGE_WIRE_BYTES = 200  # a change of mean is as slow to parse as so many bytes of numbers
+_CHANGE_BYTES = 200  # a change of mean is as slow to parse as so many bytes of numbers
 
 
 @dataclass(frozen=True)
 class Definition:
     """A spec as it was created, and as the updates up to `revision` have left it."""
 
-    created: Spec
-    spec: Spec
+    created: Model
+    spec: Model
     opening: bytes  # what a first chunk adds: `spec`, in a field that has one number everywhere
     changes: Changes = ()
     revision: int = 0
 
     @classmethod
-    def of(cls, spec: Spec) -> Self:
+    def of(cls, spec: Model) -> Self:
         return cls(spec, spec, _opening(spec_to_message(spec.to_dict())))
 
     @classmethod
     def stored(cls, record: Record) -> Self:
         # With a hook in Python, the decoder lets the event loop have the GIL now and then.
         keys = json.loads(record.spec, parse_float=lambda text: float(text))
-        return cls.of(parse_spec(keys)).revised(record)
+        return cls.of(parse_model(keys)).revised(record)
 
     @property
     def message(self) -> spec_pb2.Spec:
@@ -61,12 +62,7 @@ class Definition:
 
 def stored_size(record: Record) -> int:
     """How much there is to parse, in bytes."""
-    return len(record.spec) + _CHANGE_WIRE_BYTES * len(record.changes)
-
-
-def with_mean_changes(spec: Spec, changes: list[tuple[int, float]]) -> Spec:
-    listed = [{"offset": offset, "mean": mean} for offset, mean in changes]
-    return parse_spec(spec.to_dict() | {"mean_changes": listed})
+    return len(record.spec) + _CHANGE_BYTES * len(record.changes)
 
 
 def _opening(message: spec_pb2.Spec) -> bytes:

@@ -9,6 +9,7 @@ from functools import partial
 
 from hurstream.models import SpecError
 from hurstream.models.contract.spec import MAX_MEAN_CHANGES
+from hurstream.models.registry import with_mean_changes
 from hurstream.service.errors import (
     Invalid,
     NameTaken,
@@ -21,7 +22,7 @@ from hurstream.service.monitor.monitor import Monitor
 from hurstream.service.settings import Settings
 from hurstream.service.stores.base import Record, Store
 from hurstream.service.streams.clocks import change_bounds
-from hurstream.service.streams.definitions import Definition, stored_size, with_mean_changes
+from hurstream.service.streams.definitions import Definition, stored_size
 from hurstream.service.streams.named_stream import NamedStream, resting_bytes
 from hurstream.service.streams.producers import Floats, Resources
 from hurstream.service.workers import SMALL_SPEC_BYTES, STREAMS_A_TRIP, Turn
@@ -151,8 +152,7 @@ class Directory:
         stream, record = await self.get(name)
         created = stream.definition.created
         try:
-            check = partial(with_mean_changes, created, [(0, mean)])
-            await self._resources.workers.parse(len(record.spec), check)
+            with_mean_changes(created, [(0, mean)])
         except SpecError as error:
             raise Invalid("mean", str(error)) from None
         self._resources.memory.make_room(1, held=True)

@@ -9,8 +9,7 @@ import time
 from functools import partial
 from typing import Self
 
-from hurstream.models import Spec
-from hurstream.models.contract.model import FixedLengthModel
+from hurstream.models.contract.model import Model
 from hurstream.models.footprint import footprint
 from hurstream.service.errors import PastTheEnd
 from hurstream.service.limits import end_of
@@ -84,7 +83,7 @@ class NamedStream:
         self.active_bytes = self._spec_lease.size + self._monitor_bytes + footprint(self.spec)[0]
 
     @property
-    def spec(self) -> Spec:
+    def spec(self) -> Model:
         return self.definition.spec
 
     @property
@@ -242,7 +241,7 @@ class NamedStream:
         self._recent.add(offset, values)
 
     async def _read_behind(self, start: int, end: int, lookback: Lookback) -> Floats:
-        if isinstance(self.spec, FixedLengthModel):
+        if self.spec.fixed_length:
             async with self._lock:  # the head holds the whole block
                 return await self._load_head().peek(start, end)
         async with lookback.lock:

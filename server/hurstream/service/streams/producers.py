@@ -1,6 +1,7 @@
 """A model's stream, driven from the event loop in slices that are short enough to be fair."""
 
 import random
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self, TypeVar
@@ -9,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hurstream.models import Spec, Stream, open_stream
-from hurstream.models.contract.model import FixedLengthModel
 from hurstream.models.footprint import footprint
+from hurstream.models.registry import parse_model
 from hurstream.models.shaping.cells import exact_mean_bytes
-from hurstream.models.stream import follow_changes
-from hurstream.service.limits import Limits, is_random_access
+from hurstream.models.stream import follow_changes, prepare
+from hurstream.service.limits import Limits
 from hurstream.service.memory import MemoryBudget
 from hurstream.service.monitor.metrics import Instruments
 from hurstream.service.streams.pacing import Pacing
@@ -25,6 +26,7 @@ Result = TypeVar("Result")
 
 _SLICE_NANOSECONDS = 1e7  # by the estimate, which is about twice the truth
 _SLICE_SAMPLES = 2**20
+_PASS_SLICE_SECONDS = 0.005
 _SMALL_READ = 4096
 _CHEAP_SLICE = 10 * _SMALL_READ  # a model's block then takes at most about half a millisecond
 # Shorter reads are cut from a stock. Its size differs between producers, so that thousands of
@@ -46,12 +48,12 @@ class Resources:
 
 def begins_with_whole_run(spec: Spec) -> bool:
     """Whether the first read computes all `length` samples, which may take seconds."""
-    return isinstance(spec, FixedLengthModel) or spec.exact_mean
+    return parse_model(spec).fixed_length or spec.exact_mean
 
 
 def slice_size(spec: Spec) -> int:
     """How many samples take a few milliseconds to compute."""
-    if isinstance(spec, FixedLengthModel):
+    if parse_model(spec).fixed_length:
         return _SLICE_SAMPLES
     return max(1, min(int(_SLICE_NANOSECONDS / footprint(spec)[1]), _SLICE_SAMPLES))
 
@@ -64,7 +66,7 @@ class Producer:
         self.resume(open_stream(spec))
         self.slice = slice_size(spec)
         self.lease = resources.memory.lease(int(footprint(spec)[0]))
-        self.is_random_access = is_random_access(spec)
+        self.is_random_access = parse_model(spec).seekable
         self._run_pending = begins_with_whole_run(spec)
         self._stock_size = min(random.choice(_STOCK), self.slice // 16)
         self._cheap = self.slice >= _CHEAP_SLICE and not spec.exact_mean
@@ -110,14 +112,14 @@ class Producer:
 
     async def peek(self, start: int, end: int) -> Floats:
         """A range of a fixed-length model, read without moving."""
-        await self._compute_run()
+        await self.compute_run()
         copy = self.stream.fork()
         copy.seek(start)
         return await self._resources.workers.quick.run(lambda: copy.read(end - start))
 
     async def skip_to(self, offset: int) -> None:
         if self.is_random_access:
-            await self._compute_run()
+            await self.compute_run()
             self.stream.seek(offset)
             self.resume(self.stream)
             return
@@ -133,7 +135,7 @@ class Producer:
     async def _run(self, count: int, job: Callable[[], Result]) -> Result:
         """Run a job that reads `count` samples, in the thread that suits its cost."""
         if self._run_pending:
-            await self._compute_run()
+            await self.compute_run()
         # A copy or a cheap block is quicker than the hand-over to a thread. The first read of a
         # stream is not, since it may build tables.
         if count <= _SMALL_READ and ((self._cheap and self._warm) or count <= self.stream.buffered):
@@ -161,10 +163,25 @@ class Producer:
             observe(offset, values)
         return values
 
-    async def _compute_run(self) -> None:
-        if self._run_pending:
-            copy, spec = self.stream.fork(), self.stream.spec
-            await self._resources.workers.blocks.run(lambda: copy.read(1))  # forks share the result
-            self._run_pending = False
-            if isinstance(spec, FixedLengthModel):  # the working arrays are gone
-                self.lease.shrink(8 * spec.length + exact_mean_bytes(spec))
+    async def compute_run(self) -> None:
+        """Do what must precede the first sample. A pass can be cancelled between its slices."""
+        if not self._run_pending:
+            return
+        copy, spec = self.stream.fork(), parse_model(self.stream.spec)  # forks share the result
+        workers = self._resources.workers
+        if spec.fixed_length:
+            await workers.blocks.run(lambda: copy.read(1))
+            # The working arrays are gone.
+            self.lease.shrink(8 * (spec.length or 0) + exact_mean_bytes(spec))
+        else:
+            while not await workers.bulk.run(lambda: _slice_of_pass(copy)):
+                pass
+        self._run_pending = False
+
+
+def _slice_of_pass(stream: Stream) -> bool:
+    """Whether the pass is over."""
+    ends = time.perf_counter() + _PASS_SLICE_SECONDS
+    while not (over := prepare(stream)) and time.perf_counter() < ends:
+        pass
+    return over
