@@ -19,6 +19,7 @@ from hurstream.service.streams.checkpoints import Checkpoints
 from hurstream.service.streams.definitions import Definition, stored_size
 from hurstream.service.streams.producers import Floats, Producer, Resources
 from hurstream.service.streams.recent import Recent
+from hurstream.service.workers import SMALL_SPEC_BYTES
 
 _ALL_HISTORY_REFILL = 2**20
 _STREAM_BYTES = 8192  # of one that nobody has read
@@ -94,7 +95,10 @@ class NamedStream:
         async with self._updating:
             if record.revision > self.revision:
                 revise = partial(self.definition.revised, record)
-                self.definition = await self._resources.workers.parse(stored_size(record), revise)
+                # Its readers wait meanwhile, so it must not queue behind the parsing of new specs.
+                large = stored_size(record) > SMALL_SPEC_BYTES
+                quick = self._resources.workers.quick
+                self.definition = await quick.run(revise) if large else revise()
                 if not self._retired:
                     self._spec_lease.resize(resting_bytes(record), anyway=True)
 
