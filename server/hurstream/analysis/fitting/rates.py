@@ -9,7 +9,8 @@ from hurstream.models.fitted.rate_draws import CLASSES, MAX_LEVELS, draw_rates
 from hurstream.models.fitted.rescaling import MAX_GAIN, MAX_WEIGHT, MIN_WEIGHT
 from hurstream.models.numerics.jit import Floats
 
-_FEWEST_BLOCKS, _MOST_BLOCKS = 64, 256  # they overlap, so that no edge of a cell is favoured
+_BLOCK_COUNT, _FEWEST_LEVELS = 10_000, 10  # a block's own total keeps its noise, which is then 1%
+_FEWEST_BLOCKS, _MOST_SLOTS = 64, 2**20  # blocks overlap, so that no edge of a cell is favoured
 _CELLS_IN_A_CLASS = 64  # independent ones, at least
 _BISECTIONS = 12
 _GAINS = 17
@@ -21,10 +22,11 @@ def count_keys(counts: Floats) -> Keys:
     If a cell of A counts splits with a difference of d, counting alone gives d² a mean of A. So
     the halves of the rate should differ by Σ(d² − A), in each class of each level.
     """
-    levels = min(max(len(counts).bit_length() - 2, 1), MAX_LEVELS)
+    enough = max(int(_BLOCK_COUNT / counts.mean()).bit_length(), _FEWEST_LEVELS)
+    levels = min(max(len(counts).bit_length() - 2, 1), enough, MAX_LEVELS)
     size = 1 << levels
     counts = np.resize(counts, max(len(counts), size))
-    blocks = min(max(4 * len(counts) // size, _FEWEST_BLOCKS), _MOST_BLOCKS)
+    blocks = min(max(4 * len(counts) // size, _FEWEST_BLOCKS), _MOST_SLOTS // size)
     starts = np.linspace(0, len(counts) - size, blocks).astype(int)
     slots = counts[starts[:, None] + np.arange(size)].ravel()
     rates = slots.reshape(-1, size).sum(axis=1)

@@ -169,7 +169,7 @@ class FittedModel(SeekableModel):
     @property
     def peak_bytes(self) -> int:
         return super().peak_bytes + (
-            0 if self.rescaling is None else scratch_bytes(self.slot_ratio)
+            0 if self.rescaling is None else scratch_bytes(self.rescaling, self.slot_ratio)
         )
 
     @property

@@ -10,6 +10,7 @@ and x is drawn uniformly with those moments. `fit` finds k for each level and cl
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,9 +19,35 @@ from hurstream.models.numerics.keyed import mix
 from hurstream.models.numerics.rng import fraction
 
 CLASSES = 6
-MAX_LEVELS = 12
+MAX_LEVELS = 17
 # At 1 a steady ramp would be followed exactly, but noise too. At 0 a rate climbs in stairs.
 _SLOPE = 0.5
+
+
+class RatedCounts:
+    """Counts with their rates, from any slot on. Threads may share it."""
+
+    def __init__(
+        self, counts: Callable[[int, int], Floats], edges: Floats, weights: Floats, seed: int
+    ) -> None:
+        self._counts, self._tables, self._seed = counts, (edges, weights), seed
+        self._size = 1 << len(weights)
+        self._last = 0, np.empty(0), np.empty(0)  # where the next read most likely starts
+
+    def read(self, first: int, count: int) -> tuple[Floats, Floats]:
+        """The counts and the rates, in new arrays."""
+        counts, rates, done = np.empty(count), np.empty(count), 0
+        start, known, drawn = self._last
+        while done < count:
+            if not 0 <= first + done - start < len(known):
+                start = (first + done) // self._size * self._size
+                known = self._counts(start, -(-(first + count - start) // self._size) * self._size)
+                drawn = draw_rates(known, start % 2**64 // self._size, *self._tables, self._seed)
+                self._last = start, known, drawn
+            part = slice(first + done - start, min(first + count - start, len(known)))
+            stop = done + part.stop - part.start
+            counts[done:stop], rates[done:stop], done = known[part], drawn[part], stop
+        return counts, rates
 
 
 def draw_rates(counts: Floats, block: int, edges: Floats, weights: Floats, seed: int) -> Floats:

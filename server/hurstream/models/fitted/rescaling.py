@@ -7,9 +7,10 @@ were measured with those divided out, counting noise and all, so they are multip
 other factor multiplies amounts, and has counts counted afresh.
 """
 
+import functools
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Annotated, Self
 
@@ -21,7 +22,7 @@ from hurstream.models.contract.model import Model
 from hurstream.models.contract.seekable import Filler
 from hurstream.models.contract.spec import MAX_FACTOR, MAX_MEAN
 from hurstream.models.contract.table import KeyTable
-from hurstream.models.fitted.rate_draws import CLASSES, MAX_LEVELS, draw_rates
+from hurstream.models.fitted.rate_draws import CLASSES, MAX_LEVELS, RatedCounts
 from hurstream.models.fitted.recounting import recount
 from hurstream.models.fitted.reslotting import Window, flow, scatter, window
 from hurstream.models.numerics.jit import Floats, kernel
@@ -103,9 +104,8 @@ class Rescaler:
 
     def fill(self, offset: int, out: Floats) -> None:
         step = max(_TILE // math.ceil(self.ratio), 1)
-        seeds = child_seeds(self.model.seed, _SEEDS_CHILD, 3)
         for done in range(0, len(out), step):
-            self._fill_tile(offset + done, out[done : done + step], seeds)
+            self._fill_tile(offset + done, out[done : done + step])
 
     def ceilings(self, offset: int, count: int) -> Floats:
         """The peak at each sample's rate and slot. Counts that are few may pass it."""
@@ -115,7 +115,7 @@ class Rescaler:
         few = self.counted & (ceilings < _STEADY_COUNT)
         return np.where(few, np.maximum(ceilings, min(self.keys.peak, _STEADY_COUNT)), ceilings)
 
-    def _fill_tile(self, offset: int, out: Floats, seeds: list[int]) -> None:
+    def _fill_tile(self, offset: int, out: Floats) -> None:
         count, at = len(out), window(self.ratio, offset, len(out))
         factors, grain = self._factors(offset, count, at), self.model.grain
         if factors is None and self.ratio == 1:
@@ -123,7 +123,7 @@ class Rescaler:
             return
         factors = np.ones(count) if factors is None else factors
         if self.counted:
-            out[:] = self._counts(offset, at, factors, seeds)
+            out[:] = self._counts(offset, at, factors)
         elif self.ratio == 1:
             self._fill_own(offset, out, whole=False)
             out *= factors
@@ -134,20 +134,27 @@ class Rescaler:
             out[:] = flow(amounts, at, factors, grain, self.model.seed)
         self._keep_under_ceilings(offset, out)
 
-    def _counts(self, offset: int, at: Window, factors: Floats, seeds: list[int]) -> Floats:
-        levels = len(self.keys.count_weights) // CLASSES if factors.max() > 1 else 0
-        first = at.first >> levels << levels
-        blocks = -(-(at.first + at.slots - first) >> levels)
-        counts = rates = self._own(first, blocks << levels, whole=True)
-        if levels:
-            edges = np.reshape(self.keys.count_edges, (levels, -1))
-            weights = np.reshape(self.keys.count_weights, (levels, -1))
-            rates = draw_rates(counts, first % _WRAP >> levels, edges, weights, seeds[0])
-        counts, rates = (part[at.first - first :][: at.slots] for part in (counts, rates))
+    @functools.cached_property
+    def _seeds(self) -> list[int]:
+        return child_seeds(self.model.seed, _SEEDS_CHILD, 3)
+
+    @functools.cached_property
+    def _rated(self) -> RatedCounts:
+        edges = np.reshape(self.keys.count_edges, (-1, CLASSES - 1))
+        weights = np.reshape(self.keys.count_weights, (-1, CLASSES))
+        # From a copy, since a cycle of references would keep the blocks until it is collected.
+        counts = functools.partial(replace(self)._own, whole=True)
+        return RatedCounts(counts, edges, weights, self._seeds[0])
+
+    def _counts(self, offset: int, at: Window, factors: Floats) -> Floats:
+        if raised := factors.max() > 1:
+            counts, rates = self._rated.read(at.first, at.slots)
+        else:
+            counts = rates = self._own(at.first, at.slots, whole=True)
         if self.ratio != 1:
-            counts = scatter(counts, at, len(factors), seeds[1])
-            rates = flow(rates, at, np.ones(len(factors))) if levels else counts
-        recount(counts, rates, factors, seeds[2], offset)
+            counts = scatter(counts, at, len(factors), self._seeds[1])
+            rates = flow(rates, at, np.ones(len(factors))) if raised else counts
+        recount(counts, rates, factors, self._seeds[2], offset)
         return counts
 
     def _own(self, first: int, count: int, *, whole: bool) -> Floats:
@@ -217,9 +224,9 @@ class Rescaler:
             np.minimum(out, self._ceilings(offset, len(out)), out=out)
 
 
-def scratch_bytes(ratio: Fraction) -> int:
+def scratch_bytes(keys: Rescaling, ratio: Fraction) -> int:
     """The most memory that a `Rescaler` works in."""
-    return 8 * _ARRAYS * (max(_TILE, int(ratio)) + (2 << MAX_LEVELS))
+    return 8 * _ARRAYS * (max(_TILE, int(ratio)) + (1 << len(keys.count_weights) // CLASSES))
 
 
 @kernel
