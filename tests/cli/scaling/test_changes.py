@@ -93,7 +93,9 @@ def test_faster_plays_the_same_shape_at_the_same_rate(twins, generate):
 
 def test_queue_takes_the_slot(twins, capsys):
     hurstream("queue", twins.requests.file, "--slot", "750ms", "--load", 0.7, "--json")
-    assert '"slot_seconds": 0.75' in capsys.readouterr().out
+    result = json.loads(capsys.readouterr().out)["results"][0]
+    assert result["count"] == round(len(twins.requests.values) / 3)
+    assert result["capacities"][0] == pytest.approx(twins.requests.values.mean() * 4 / 0.7, rel=0.1)
 
 
 def test_an_exact_minute_is_a_stretch_of_the_twin(twins, generate):
