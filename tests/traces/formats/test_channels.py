@@ -103,7 +103,7 @@ def test_refusals(several, changed, options, message):
     ("names", "unit"),
     [
         ("bandwidth_bps Rate(bps) bits_per_second rx_bits/s", Unit(0.125, "bytes", True)),
-        ("bandwidth_kbps DL_Kbps kbit_s downKbps", Unit(125, "bytes", True)),
+        ("bandwidth_kbps DL_Kbps kbit_s downKbps rxkbps rate_kbit", Unit(125, "bytes", True)),
         ("mbps mbps_3 down_mbps RX_MBPS tputMbps up.mbit/s", Unit(125_000, "bytes", True)),
         ("read_MBps rx_MB/s mbytes_per_sec write_MB_s", Unit(1e6, "bytes", True)),
         ("bytes_total ifInOctets bytesSent", Unit(1, "bytes")),

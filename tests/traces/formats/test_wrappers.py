@@ -55,6 +55,8 @@ def test_an_archive_of_one_file(read, pack):
         {"Results": [{"Id": "m", "Timestamps": TIMES, "Values": VALUES}]},
         [{"target": "x", "datapoints": [pair[::-1] for pair in PAIRS]}],
         {"hits": dict(PAIRS)},
+        {"time": dict(enumerate(TIMES)), "hits": dict(enumerate(VALUES))},
+        {"start": TIMES[0], "step": 60, "hits": VALUES},
         PAIRS,
     ],
 )

@@ -23,6 +23,7 @@ def test_each_reason(read):
     assert trace.warning_codes == ("summary_rows", "other_lines", "no_time")
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_account(cli, tmp_path):
     (tmp_path / "a.csv").write_text("\n".join(["Report", "time,eth0", *ROWS]))
     assert (
@@ -71,6 +72,12 @@ def test_the_same_in_csv_whose_last_row_is_longer(read, more):
     lines = [row(i + 1, i, i + 1, size) for i, size in enumerate(SIZES)]
     trace = read([*lines, row(40, 0, 40, sum(SIZES)) + more], column=5)
     assert (trace.values.tolist(), trace.slot_seconds) == (SIZES, 1)
+
+
+def test_a_rounded_sum_without_times_or_a_label(read):
+    lines = [f"{size} kB / 1.00 sec" for size in SIZES]
+    trace = read([*lines, f"{round(sum(SIZES), -1)} kB / 40.00 sec"], column=1)
+    assert ((trace.values / 1000).tolist(), trace.lines_skipped) == (SIZES, {"summary": 1})
 
 
 def test_a_sum_under_a_repeated_time(read):

@@ -21,7 +21,15 @@ def table(header, stamps, separator=","):
     "style",
     [
         *("%d-%m %H:%M:%S", "%m/%d %H:%M", "%d.%m. %H:%M", "%d-%b %H:%M:%S", "%b %d %H:%M:%S"),
-        *("%m-%d,%H:%M", "%Y%m%d%H", "%Y%m%d%H%M"),
+        *(
+            "%m-%d,%H:%M",
+            "%Y%m%d%H",
+            "%Y%m%d%H%M",
+            "%y%m%d%H%M",
+            "%Y%m%d%H%M%S000",
+            "%Y-%m-%dT%H",
+            "%d %b %H:%M",
+        ),
     ],
 )
 def test_dates_without_a_year_or_without_marks(read, start, style):

@@ -115,6 +115,7 @@ def _document(
     document = reports.as_document(results[0])
     document |= {"warnings": warnings, "warning_codes": codes(warnings)}
     document |= {"slot_seconds": trace.slot_seconds, "unit": trace.unit}
+    document |= {"lines_used": trace.lines_used, "lines_skipped": dict(trace.lines_skipped)}
     document["cycle_seconds"] = _cycle_seconds(trace, results[0])
     if len(results) > 1:
         document["methods"] = {result.method: reports.as_document(result) for result in results}

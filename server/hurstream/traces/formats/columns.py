@@ -64,6 +64,9 @@ def understand(
             raise TraceError("there is a column of durations, but none of values")
         return read_packets(table, clock, None, reading)
     origin = _origin(table, column, label)
+    is_counted = reading.column is None and reading.unit in ("packets", "requests")
+    if is_counted and not column.name and sum(c.kind == "text" for c in table.columns) > 2:
+        table.unreadable = table.unreadable or (lambda _: None)  # a number among words may move
     values, unit = table.numbers(column, reading)
     unit = unit_of_column(column, unit, reading, timed=clock is not None)
     if clock is None:
@@ -175,6 +178,8 @@ def value_column(
 def several(table: Table, clock: Column | None, reading: Reading) -> list[Column]:
     """The columns that `reading.columns` names. "all" are those of measured numbers."""
     if reading.wants_all(table.names):
+        if empty := [column.name for column in table.columns if column.name and not column.head]:
+            reading.note("empty_columns", f"left out {listed(empty)}, with no values")
         chosen = [c for c in table.columns if c.kind == "number" and c is not clock]
         chosen = [c for c in chosen if _is_measured(table, c, reading)]
         if not (chosen := [c for c in chosen if not is_index(table, c, reading)]):
@@ -216,10 +221,10 @@ def _without_total(series: Measurements, reading: Reading) -> Measurements:
     values, times = series.values, series.times
     if len(values) <= 8 or not values[-1] > 2 * (largest := np.abs(values[:-1]).max()):
         return series
-    is_repeat = times is not None and (times[-1] == times[-2] or times[-1] == times[0])
-    if times is not None and not is_repeat and values[-1] < 8 * largest:
+    is_large = values[-1] > 8 * largest
+    if times is not None and not is_large and times[-1] not in (times[0], times[-2]):
         return series
-    if not np.isclose(values[-1], values[:-1].sum(), rtol=0.005 if is_repeat else 1e-9):
+    if not np.isclose(values[-1], values[:-1].sum(), rtol=0.005 if is_large else 1e-9):
         return series
     reading.skip("summary", 1)
     reading.warn("summary_rows", 1, "row", "left out {} of totals")

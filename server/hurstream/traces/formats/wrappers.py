@@ -150,7 +150,13 @@ def _own_rows(node: dict[str, Any]) -> Records:
         columns = {key: cells for key, cells in flat.items() if len(cells) > longest / 2}
         if any(len(cells) < longest for cells in columns.values()):
             raise TraceError(f"the JSON's lists {listed(list(columns))} differ in length")
+        if len(columns) == 1 and type(step := node.get("step")) in (int, float) and step:
+            columns = {"time": [step * row for row in range(longest)], **columns}
         return _named([list(row) for row in zip(*columns.values(), strict=True)], list(columns))
+    keys = first.keys() if isinstance(first := next(iter(node.values())), dict) else ()
+    is_frame = all(isinstance(cells, dict) and cells.keys() == keys for cells in node.values())
+    if is_frame and len(keys) > max(len(node), _MOST_SIBLINGS):  # as pandas writes it
+        return [{"": key, **{name: cells[key] for name, cells in node.items()}} for key in keys]
     if len(node) > _MOST_SIBLINGS and all(re.match(r"\d", key) for key in node):
         return [{"": k, **(v if isinstance(v, dict) else {"value": v})} for k, v in node.items()]
     return []

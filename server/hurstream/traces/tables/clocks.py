@@ -165,7 +165,7 @@ def _looks_like_time(values: Floats) -> bool:
     steps = np.diff(values)
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     if rises + falls == 0 or min(rises, falls) <= (rises + falls) / 8:
-        return bool(rises + falls)
+        return bool(rises + falls > (len(values) > 20))  # one change is a row of totals
     if len(values) > 30 and are_dates(values) and values[0] > stamps.EPOCH_RANGE[1]:
         # Requests that are logged as they end start only roughly in order.
         return bool(

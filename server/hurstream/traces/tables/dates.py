@@ -30,7 +30,7 @@ COLONLESS = (
 WITH_COLONS = r"\1-\2-\3 \4:\5:\6\7\8"
 _COLONLESS = re.compile(COLONLESS)
 _COLONLESS_MINUTES = re.compile(
-    r"(\d{4})[-./]?([01]\d)[-./]?([0-3]\d)[-_ T]([0-2]\d)[-._h]([0-5]\d)"
+    r"(\d{4})[-./]?([01]\d)[-./]?([0-3]\d)[-_ T]([0-2]\d)(?:[-._h]?([0-5]\d))?"
 )
 _DATE = re.compile(
     rf"(?:[a-z]{{3,9}},? )?(?:\d{{4}}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d{{4}}|\d\d)"
@@ -70,7 +70,9 @@ _ZONES = {
 }
 _OFFSET = re.compile(r"(?:UTC|GMT)?[+-](?:0\d|1[0-4]):?(?:00|30|45)")
 # dstat's 03-06 09:00:00. The year 2000 has every day that there is.
-_YEARLESS = re.compile(rf"(\d\d?)(?:([-/])(\d\d?|{_MONTH})|(\.)(\d\d?)\.)(?= +\d\d?:\d\d)", re.I)
+_YEARLESS = re.compile(
+    rf"(?:(\d\d?)([-/])(\d\d?)|(\d\d?)(\.)(\d\d?)\.|(\d\d?)([-/ ])({_MONTH}))(?= +\d\d?:\d\d)", re.I
+)
 _NAMED_YEARLESS = re.compile(rf"(?:\w{{3}} )?{_MONTH} +\d\d?(?: +[\d:.,]+:[\d.,]+)?", re.I)
 _LEAP_DAY = datetime(2000, 2, 29, tzinfo=UTC).timestamp()
 
@@ -120,7 +122,7 @@ def _respelt(cell: str) -> str:
     if match := _COLONLESS.match(cell):
         return match.expand(WITH_COLONS)
     if match := _COLONLESS_MINUTES.fullmatch(cell):
-        return match.expand(r"\1-\2-\3 \4:\5")
+        return match.expand(r"\1-\2-\3 \4:") + (match[5] or "00")
     if ":" in cell and len(cell) < 120 and (match := _ZONE_WORDS.search(cell)):
         cell = cell[: match.start()]
         if not re.search(r"[+-]\d\d:?\d\d$", cell):

@@ -56,9 +56,10 @@ _DIALECTS = {
         "rrdtool's output",
         [(rb"^ +(?=\w[^:\n]*$)(?!(?:time|timestamp) )", b"time "), (rb"^ *(\d+):", rb"\1")],
     ),
-    rb"\[ *\w+\](\[\S+\])? +[\d.]+- *[\d.]+ +sec ": Dialect(
+    rb".*\[ *\w+\](\[\S+\])? +[\d.]+- *[\d.]+ +sec ": Dialect(
         "iperf's output",
         [
+            (rb"^[^\[\n]+(?=\[)", b""),  # of --timestamps
             (rb"^\[ ID\].*", b'stream ID Interval "" Transfer Rate'),
             (rb"^.*\(omitted\).*", b"#"),
             (

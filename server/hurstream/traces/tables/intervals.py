@@ -9,11 +9,13 @@ import pyarrow.compute as pc
 from hurstream.traces.tables import arrow
 from hurstream.traces.trace import Floats
 
-_INTERVAL = r"^\s*(?P<start>\d+\.\d+) ?- ?(?P<end>\d+\.\d+)(?: ?s(?:ec)?)?\s*$"
+_INTERVAL = r"^\s*(?P<start>\d+(?:\.\d+)?) ?- ?(?P<end>\d+(?:\.\d+)?)(?: ?s(?:ec)?)?\s*$"
 
 
-def are_intervals(cells: list[str]) -> bool:
+def are_intervals(name: str, cells: list[str]) -> bool:
     """Whether the cells are intervals, of which most begin where another ends."""
+    if not re.search(r"(?i)interval|time|sec", name) and not all("." in c for c in cells[:1]):
+        return False  # the bins of a histogram
     found = [match.groups() for cell in cells if (match := re.match(_INTERVAL, cell))]
     ends = {end for _, end in found}
     return bool(found) and 2 * sum(start in ends for start, _ in found) >= len(cells)

@@ -12,6 +12,7 @@ _WHOLE = {
     "point": re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:,\d{{3}})+(?:\.\d+)?{_UNIT}"),
     "comma": re.compile(rf"[+-]?(?:0|[1-9]\d*),\d+{_UNIT}"),
 }
+_OF_A_DATE = re.compile(r"(?i)when|day|hour|minute|period|stamp|start|moment|time|date|zeit")
 _MOST_JOINS = 12
 
 
@@ -75,7 +76,9 @@ def may_be_cut(cells: list[str], width: int) -> bool:
 
 def lacks_only_a_date(header: list[str], data: list[list[str]]) -> bool:
     """Whether `rx,tx` stands over `2024-01-01,626,954`, where no name can be the date's."""
-    return not any(role_of(name) == "time" for name in header) and all(
+    is_named = any(role_of(name) == "time" or _OF_A_DATE.search(name) for name in header)
+    is_named |= [role_of(name) for name in header] == [None, "value"]
+    return not is_named and all(
         len(row) == len(header) + 1
         and kind_of(row[0]) == "date"
         and not any(re.match(r"0\d", cell) for cell in row[1:])  # as in 1,034

@@ -32,7 +32,7 @@ _PREFIX = r"(?P<prefix>[kmgt]i?|kilo|mega|giga)?"
 _PER_SECOND = r"(?P<rate>(?: per | ?/ ?|(?<!\bb) )(?:s|sec|second)|ps)"
 # Among the words of a name, best first.
 _HINTS = [
-    (re.compile(rf"(?:^| ){pattern}(?: |$)(?!per |/)"), base)
+    (re.compile(rf"(?:^| )(?:[rt]x|[du]l|in|out|up|down)?{pattern}(?: |$)(?!per |/)"), base)
     for pattern, base in (
         (rf"{_PREFIX}(?:bit|b){_PER_SECOND}", "bit"),
         (rf"{_PREFIX}(?:bytes?|octets){_PER_SECOND}", "B"),
@@ -47,6 +47,7 @@ _HINTS = [
         (rf"req{_PER_SECOND}", "requests"),
     )
 ]
+_PER_THING = re.compile(r" per (?!s(?:ec|econd)?\b)")
 _TIME_WORDS = {
     "ms": "ms|msecs?|millis|milliseconds",
     "us": "[uµμ]s|usecs?|micros|microseconds",
@@ -84,7 +85,9 @@ def split_name(name: str) -> tuple[str, str]:
 
 @functools.lru_cache(1024)
 def role_of(name: str) -> str | None:
-    bare, _ = split_name(name)
+    bare, unit = split_name(name)
+    if bare == "offset" and unit in _TIME_WORDS:
+        return "time"
     roles = ("gap", "size", "index", "value", "time")
     return next((role for role in roles if re.fullmatch(_ROLES[role], bare)), None)
 
@@ -126,11 +129,16 @@ def hinted_unit(name: str) -> Unit:
         if match := pattern.search(words):
             found = match.groupdict()
             rest = words.replace(match[0], " ")
-            if not found.get("rate") and (_level_words(rest) is not None or " per " in words):
+            if not found.get("rate") and (
+                _level_words(rest) is not None or _PER_THING.search(words)
+            ):
                 break  # requests_latency_ms, packets_per_flow
             prefix = found.get("prefix") or ""
             prefix = prefix[:1].upper() + "i" * (prefix[1:] == "i")
-            return parse_unit(prefix + base + "/s" * bool(found.get("rate"))) or Unit()
+            is_rate = (
+                found.get("rate") or names_a_rate(name) or re.search(r"\btput\b| per s", words)
+            )
+            return parse_unit(prefix + base + "/s" * bool(is_rate)) or Unit()
     return Unit()
 
 

@@ -29,12 +29,22 @@ def find_separator(lines: list[str], decimal: str | None) -> str:
 
     if separator := next(filter(cuts, "\t;|"), ""):
         return separator
+    if _has_header_with_commas(lines, data[","]):
+        return ","
     if cuts(BLANKS, cleanly=True):  # any commas are decimal marks
         return _kind_of_blanks(lines, data[BLANKS])
     lone = 2 * len(data[WHOLE_LINE]) > most
     if cuts(",") and not (lone and _commas_are_inside_numbers(lines, decimal)):
         return ","
     return _kind_of_blanks(lines, data[BLANKS]) if cuts(BLANKS) and not lone else WHOLE_LINE
+
+
+def _has_header_with_commas(lines: list[str], data: list[list[str]]) -> bool:
+    """Whether `time,bytes` stands over rows of that many cells, whatever blanks they hold."""
+    first = next(split_rows(lines, ","), None)
+    if first is None or len(first.cells) < 2 or role_of(first.cells[0]) != "time":
+        return False
+    return bool(data) and all(len(row) == len(first.cells) for row in data)
 
 
 def _begins_cleanly(row: list[str]) -> bool:

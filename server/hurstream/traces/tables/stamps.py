@@ -81,6 +81,10 @@ def _compact(numbers: Floats) -> Floats:
     """Seconds since 1970, or NaN. As such, 2024060309 would be in 2034, so it is an hour."""
     largest = np.nanmax(numbers, initial=0)
     digits = len(f"{largest:.0f}")
+    if digits == 17:  # with milliseconds
+        return _compact(np.round(numbers / 1000, 2))
+    if digits in (10, 12) and 2.2 < largest / 10 ** (digits - 1) < 3:  # without the century
+        return _compact(numbers + 20 * 10**digits)
     if digits not in (8, 10, 12, 14) or not 1.9 < largest / 10 ** (digits - 1) < 2.2:
         return np.full(len(numbers), np.nan)
     whole = np.floor(np.nan_to_num(numbers).clip(0))

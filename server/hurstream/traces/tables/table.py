@@ -199,7 +199,7 @@ class Table:
                     column.head += _filled(array[SAMPLE_ROWS:].unique()[:SAMPLE_ROWS])
                 is_text = array.type == pa.string()
                 column.kind = (commonest_kind(column.head) or "text") if is_text else "number"
-                if column.kind == "text" and intervals.are_intervals(column.head):
+                if column.kind == "text" and intervals.are_intervals(column.name, column.head):
                     column.kind = "interval"
             if not (empty := [column for column in empty if not column.head]):
                 break
