@@ -45,6 +45,25 @@ def test_an_unpaced_read_does_not_put_it_off(client, name, model, count):
     assert_identical(client.pull(name, 1000).values, local(updated.spec, 1000, count))
 
 
+def test_the_monitor_levels_each_sample_by_the_mean_that_it_was_made_with(client, name):
+    for each in (f"{name}-steady", name):
+        client.create_stream(each, SPEC, time.time() - 50)
+        client.pull(each, 2000)  # so few that the monitor only queues them
+    client.update_stream(name, 1)
+    for each in (f"{name}-steady", name):
+        client.pull(each, 3000)
+    steady = client.get_estimate(f"{name}-steady").hurst
+    assert client.get_estimate(name).hurst == pytest.approx(steady, abs=1e-6)
+
+
+def test_the_command_shows_the_new_rate_though_the_cursor_is_behind(cli, server, client, name):
+    client.create_stream(name, SPEC, time.time() - 3600)
+    assert (
+        "8 Mbit"
+        in cli("streams", "update", name, "--rate", "8Mbit", "--server", server.address).stdout
+    )
+
+
 def test_before_the_start_it_begins_with_the_first_sample(client, name):
     client.create_stream(name, SPEC, time.time() + 3600)
     client.pull(name, 1000)

@@ -149,7 +149,7 @@ class Directory:
         return await stream.pull(count, caller)
 
     async def change_mean(self, name: str, mean: float) -> tuple[NamedStream, Record]:
-        stream, record = await self.get(name)
+        stream, cursor = await self.find(name)
         created = stream.definition.created
         try:
             with_mean_changes(created, [(0, mean)])
@@ -158,8 +158,7 @@ class Directory:
         self._resources.memory.make_room(1, held=True)
         room, bounds = MAX_MEAN_CHANGES - len(created.mean_changes), None
         if stream.start_time is not None:
-            now = time.time()
-            bounds = change_bounds(now, stream.start_time, created, record.cursor, stream.paced_to)
+            bounds = change_bounds(time.time(), stream.start_time, created, cursor, stream.paced_to)
         await self._store.change_mean(stream.id, mean, room, bounds)
         log.info("stream updated", extra={"stream": name, "mean": mean})
         return await self.get(name)
