@@ -1114,6 +1114,7 @@ class Twin(_message.Message):
     TRACE_SLOT_SECONDS_FIELD_NUMBER: _builtins.int
     CHANNELS_FIELD_NUMBER: _builtins.int
     CHANNEL_FIELD_NUMBER: _builtins.int
+    COMMON_TABLES_FIELD_NUMBER: _builtins.int
     SPACING_FIELD_NUMBER: _builtins.int
     MARKS_FIELD_NUMBER: _builtins.int
     MARK_TABLES_FIELD_NUMBER: _builtins.int
@@ -1138,6 +1139,8 @@ class Twin(_message.Message):
     """
     channel: _builtins.str
     """The name of the channel that the stream gives, as text. By default the first."""
+    common_tables: _builtins.str
+    """The tables of a hidden channel that a group of channels follows, as text. By default none."""
     spacing: _builtins.str
     """Where packets fall within a slot, unless the reader says. By default evenly. One of even,
     random.
@@ -1197,17 +1200,20 @@ class Twin(_message.Message):
         trace_slot_seconds: _builtins.float | None = ...,
         channels: _abc.Iterable[Global___Channel] | None = ...,
         channel: _builtins.str | None = ...,
+        common_tables: _builtins.str | None = ...,
         spacing: _builtins.str | None = ...,
         marks: _abc.Iterable[Global___Mark] | None = ...,
         mark_tables: _builtins.str | None = ...,
         mark_means: _abc.Iterable[Global___Channel] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_channel", b"_channel", "_mark_tables", b"_mark_tables", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_spacing", b"_spacing", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_trace_length", b"_trace_length", "_trace_slot_seconds", b"_trace_slot_seconds", "channel", b"channel", "mark_tables", b"mark_tables", "quantum", b"quantum", "rescaling", b"rescaling", "spacing", b"spacing", "tables", b"tables", "trace_hurst", b"trace_hurst", "trace_length", b"trace_length", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_channel", b"_channel", "_common_tables", b"_common_tables", "_mark_tables", b"_mark_tables", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_spacing", b"_spacing", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_trace_length", b"_trace_length", "_trace_slot_seconds", b"_trace_slot_seconds", "channel", b"channel", "common_tables", b"common_tables", "mark_tables", b"mark_tables", "quantum", b"quantum", "rescaling", b"rescaling", "spacing", b"spacing", "tables", b"tables", "trace_hurst", b"trace_hurst", "trace_length", b"trace_length", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_channel", b"_channel", "_mark_tables", b"_mark_tables", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_spacing", b"_spacing", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_trace_length", b"_trace_length", "_trace_slot_seconds", b"_trace_slot_seconds", "channel", b"channel", "channels", b"channels", "mark_means", b"mark_means", "mark_tables", b"mark_tables", "marks", b"marks", "packet_shares", b"packet_shares", "packet_sizes", b"packet_sizes", "quantum", b"quantum", "rescaling", b"rescaling", "spacing", b"spacing", "tables", b"tables", "trace_hurst", b"trace_hurst", "trace_length", b"trace_length", "trace_octaves", b"trace_octaves", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_channel", b"_channel", "_common_tables", b"_common_tables", "_mark_tables", b"_mark_tables", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_spacing", b"_spacing", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_trace_length", b"_trace_length", "_trace_slot_seconds", b"_trace_slot_seconds", "channel", b"channel", "channels", b"channels", "common_tables", b"common_tables", "mark_means", b"mark_means", "mark_tables", b"mark_tables", "marks", b"marks", "packet_shares", b"packet_shares", "packet_sizes", b"packet_sizes", "quantum", b"quantum", "rescaling", b"rescaling", "spacing", b"spacing", "tables", b"tables", "trace_hurst", b"trace_hurst", "trace_length", b"trace_length", "trace_octaves", b"trace_octaves", "trace_slot_seconds", b"trace_slot_seconds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__channel: _TypeAlias = _typing.Literal["channel"]  # noqa: Y015
     _WhichOneofArgType__channel: _TypeAlias = _typing.Literal["_channel", b"_channel"]  # noqa: Y015
+    _WhichOneofReturnType__common_tables: _TypeAlias = _typing.Literal["common_tables"]  # noqa: Y015
+    _WhichOneofArgType__common_tables: _TypeAlias = _typing.Literal["_common_tables", b"_common_tables"]  # noqa: Y015
     _WhichOneofReturnType__mark_tables: _TypeAlias = _typing.Literal["mark_tables"]  # noqa: Y015
     _WhichOneofArgType__mark_tables: _TypeAlias = _typing.Literal["_mark_tables", b"_mark_tables"]  # noqa: Y015
     _WhichOneofReturnType__quantum: _TypeAlias = _typing.Literal["quantum"]  # noqa: Y015
@@ -1226,6 +1232,8 @@ class Twin(_message.Message):
     _WhichOneofArgType__trace_slot_seconds: _TypeAlias = _typing.Literal["_trace_slot_seconds", b"_trace_slot_seconds"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__channel) -> _WhichOneofReturnType__channel | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__common_tables) -> _WhichOneofReturnType__common_tables | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__mark_tables) -> _WhichOneofReturnType__mark_tables | None: ...
     @_typing.overload

@@ -71,7 +71,8 @@ def test_cycles_come_back_within_each_channels_bounds():
     assert delay.min() <= delays.min() <= delays.max() <= delay.max()
     for made, trace in ((loads, load), (delays, delay)):
         assert made.mean() == pytest.approx(trace.mean(), rel=0.03)
-        assert np.corrcoef(made.mean(axis=0), trace)[0, 1] > 0.8
+        hours = [each.reshape(-1, 24, 12).mean(axis=(0, 2)) for each in (made, trace)]
+        assert hours[0] == pytest.approx(hours[1], abs=0.1 * np.ptp(hours[1]))
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ import numpy as np
 from hurstream.analysis.candidates import Keys
 from hurstream.analysis.errors import AnalysisError
 from hurstream.analysis.fitting.columns import GAIN_SLOTS, Column
+from hurstream.analysis.fitting.common import common_series
 from hurstream.analysis.fitting.keys import Fitted, hurst_keys, trace_keys
 from hurstream.analysis.fitting.levels import measure_channels
 from hurstream.analysis.fitting.peers import tune_channels
@@ -46,8 +47,7 @@ def fit_channels(
                 f"a twin needs at least {MIN_SAMPLES} slots, and the trace has {slots}; record "
                 "for longer, use a shorter --slot, or repeat it with --model replay"
             )
-        entries, periods = _twin_channels(entries, traces, slot_seconds, progress)
-        return Fitted({"trace_length": slots, "channels": entries}, traces[0], periods)
+        return _twin_channels(entries, traces, slot_seconds, progress)
     if (total := slots * len(table)) > MAX_SAMPLES:
         raise AnalysisError(
             f"a replay holds at most {MAX_SAMPLES:,} samples, and the channels have {total:,}; "
@@ -82,20 +82,24 @@ def _twin_channels(
     traces: Sequence[Floats],
     slot_seconds: float,
     progress: Callable[[float], None],
-) -> tuple[list[Keys], tuple[float, ...]]:
-    """The entries with their cycles and tables, and the cycles' periods in slots.
-
-    No trend is divided out, since channels that drift together are tied by that.
-    """
+) -> Fitted:
+    """No trend is divided out, since channels that drift together are tied by that."""
     cycles = shared_seasons(traces, slot_seconds)
     columns = [Column.of(*pair, slot_seconds) for pair in zip(traces, cycles, strict=True)]
     keys: list[Keys] = [
         entry | ({"envelope": column.seasons.envelope} if column.seasons else {})
         for entry, column in zip(entries, columns, strict=True)
     ]
-    room = (_CHARACTERS - len(json.dumps(keys))) // len(keys) - _OTHER_CHARACTERS
+    periods = tuple(sorted({column.seasons.periods[-1] for column in columns if column.seasons}))
+    rests, kinds = [column.aligned_rest() for column in columns], list(keys)
+    if (common := common_series(rests)) is not None:
+        columns.insert(0, Column.of(common, None, slot_seconds))
+        rests.insert(0, common)
+        kinds.insert(0, {"level": False})
+    hidden = len(columns) - len(keys)
+    room = (_CHARACTERS - len(json.dumps(keys))) // len(columns) - _OTHER_CHARACTERS
     measured = measure_channels(
-        [column.aligned_rest() for column in columns],
+        rests,
         [column.step for column in columns],
         [bool(column.divisor) for column in columns],
         max(room // _LEAF_CHARACTERS, _FEWEST_LEAVES),
@@ -103,13 +107,14 @@ def _twin_channels(
     slots = merged_slots(measured[0][0])
     finishes = [
         column.finish(column.step, slots, entry.get("quantum"), level=entry["level"])
-        for entry, column in zip(entries, columns, strict=True)
+        for entry, column in zip(kinds, columns, strict=True)
     ]
-    tuned = tune_channels(measured, traces, finishes, progress)
+    tuned = tune_channels(measured, [each.values for each in columns], finishes, progress, hidden)
     joint, own = Joint(tuned), np.empty(GAIN_SLOTS)
-    for number, (entry, column) in enumerate(zip(keys, columns, strict=True)):
+    for number, (entry, column) in enumerate(zip(kinds, columns, strict=True)):
         entry["tables"] = pack(tuned[number])
         if column.seasons and not entry["level"]:
             joint.fill_steps(number, 0, 0, own)
             entry["rescaling"] = entry["rescaling"] | column.gains(own, column.values.max())
-    return keys, tuple(sorted({column.seasons.periods[-1] for column in columns if column.seasons}))
+    fitted = {"channels": keys, "common_tables": kinds[0]["tables"] if hidden else None}
+    return Fitted(fitted | {"trace_length": len(traces[0])}, traces[0], periods)

@@ -20,6 +20,7 @@ _WORK = 2**23  # slots in the runs of one trial of every channel
 _RUNS = (48, 192)
 _PLACES = 1024  # that ranks are taken from
 _PULLS = 4
+_SMALL_TABLE, _MORE_ROUNDS, _PROBE_EVERY = 2**17, 7, 4  # so few samples leave time for more care
 _ALLOWED_TIE, _ALLOWED_TOTAL = 0.03, 0.08
 
 
@@ -28,10 +29,12 @@ def tune_channels(
     traces: Sequence[Floats],
     finishes: Sequence[Finish],
     progress: Callable[[float], None],
+    hidden: int = 0,
 ) -> list[Tables]:
     """As `tune`, for the result of `measure_channels`.
 
     Tables without sizes stay as they are. A mark's trace holds the sums of its requests' sizes.
+    The first `hidden` channels are no part of the total.
     """
     slots = merged_slots(measured[0][0])
     peers = _Peers(len(tuned_levels(measured[0][0]).levels), len(traces[0]) // slots, len(traces))
@@ -39,8 +42,8 @@ def tune_channels(
     for (tables, sizes), trace, finish in zip(measured, traces, finishes, strict=True):
         peers.begin([*done, tables], merge(trace, slots))
         if len(sizes) and np.ptp(trace):
-            tables = tune(tables, sizes, trace, finish, lambda _: None, peers if done else None)
-        peers.keep(tables, finish)
+            tables = tune(tables, sizes, trace, finish, lambda _: None, peers)
+        peers.keep(tables, finish, in_total=len(done) >= hidden)
         done.append(tables)
         progress(len(done) / len(traces))
     return done
@@ -49,10 +52,10 @@ def tune_channels(
 class _Peers(Runs):
     """Rows are the runs, and after them the trace."""
 
-    pulls = _PULLS
-
     def __init__(self, levels: int, slots: int, channels: int) -> None:
         super().__init__(levels, int(np.clip(_WORK // (slots * max(channels - 1, 1)), *_RUNS)))
+        if slots * channels <= _SMALL_TABLE:
+            self.rounds, self.probe_every = _MORE_ROUNDS, _PROBE_EVERY
         self._descents = [Descent(levels, seed, phase, slots) for seed, phase in self.starts]
         self._spans, rows = tie_spans(slots), len(self.starts) + 1
         self._totals, self._requests = np.zeros((2, rows, slots), np.float32)
@@ -63,6 +66,7 @@ class _Peers(Runs):
         """Turn to the last of these channels."""
         joint = Joint([tuned_levels(each) for each in tables])
         self._channel, self._trace = joint.channels[-1], trace
+        self.pulls = _PULLS if self._channel.parents.max() >= 0 else 0
         self._told = [joint.told(self._channel.number, descent) for descent in self._descents]
         self._wanted = self._figures(-1, trace)
 
@@ -76,17 +80,17 @@ class _Peers(Runs):
     def ties(self, index: int, run: Floats) -> Floats:
         return self._figures(index, run) - self._wanted
 
-    def keep(self, tables: Tables, finish: Finish) -> None:
+    def keep(self, tables: Tables, finish: Finish, *, in_total: bool) -> None:
         """Make the channel as it was tuned, for the later ones to see."""
         tuned = flatten_channel(tuned_levels(tables), self._channel.number)
         run = np.empty(len(self._trace))
         for index in range(len(self.starts)):
             self.fill(index, tuned.forest, tuned.pulls, finish, run)
-            self._keep(index, run)
-        self._keep(-1, self._trace)
+            self._keep(index, run, in_total)
+        self._keep(-1, self._trace, in_total)
 
-    def _keep(self, row: int, run: Floats) -> None:
-        self._totals[row] += run / (run.mean() or 1.0)
+    def _keep(self, row: int, run: Floats, in_total: bool) -> None:
+        self._totals[row] += in_total * run / (run.mean() or 1.0)
         if self._channel.number == 0:
             self._requests[row] = run
         for span, kept in zip(self._spans, self._ranks, strict=True):

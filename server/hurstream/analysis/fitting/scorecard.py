@@ -144,18 +144,22 @@ def about_scorecard(card: Scorecard, model: str) -> Iterator[str]:
     if card.silent_runs or card.mean > 0.15:
         silent = f", and {card.silent_runs} of {card.runs} are silent" if card.silent_runs else ""
         miss = f"one misses the mean by about {card.mean:.0%}"
-        yield f"the twin's runs stray: {miss}{silent}; {instead}"
+        yield Notice("runs_stray", f"the twin's runs stray: {miss}{silent}; {instead}")
     if model != "twin":
         return
     if card.queue > 2:
-        yield f"the twin's mean queue misses the trace's by a factor of {card.queue:.1f}; {instead}"
+        miss = f"misses the trace's by a factor of {card.queue:.1f}"
+        yield Notice("queue_missed", f"the twin's mean queue {miss}; {instead}")
     for mark in card.marks:
         if mark.queue > 2:
             miss = f"misses the trace's by a factor of {mark.queue:.1f}"
-            yield f"the twin's mean queue of {mark.name!r} {miss}; {instead}"
+            yield Notice(
+                "queue_missed", f"the twin's mean queue of {mark.name!r} {miss}; {instead}"
+            )
     if card.outages > 2 and max(card.outage_shares) > NO_OUTAGE:
         trace, twin = card.outage_shares
-        yield f"outages take {twin:.1%} of the twin's time and {trace:.1%} of the trace's"
+        shares = f"{twin:.1%} of the twin's time and {trace:.1%} of the trace's"
+        yield Notice("outages_missed", f"outages take {shares}")
 
 
 def about_channel(name: str, warning: str) -> str:

@@ -26,11 +26,10 @@ _FIRST_SEED = 2**60  # far from any that a user or the scorecard takes
 _OCTAVES = 16  # of a longer trace only the coarsest are tuned: the others have ample evidence
 _WORK = 2**22  # slots in the runs of one trial
 _RUNS = (96, 256)
-_PROBE_EVERY = 6  # a slope needs few runs, since the runs' own scatter cancels in it
 _PLACES = 2048  # that a run's quantiles are taken from
 _TRIM = 0.35
 _BANDS = (6, 2, 6)  # knobs of each kind
-_ROUNDS, _STEPS = 4, 3
+_STEPS = 3
 _PROBE, _LONGEST_STEP, _DAMPING = 0.2, 0.6, 8.0
 # The misses that count alike: in queues, energies, quantiles and outages, and in a knob.
 _ALLOWED = (0.05, 0.05, 0.01, 0.1)
@@ -54,6 +53,8 @@ class Runs:
     """The runs that tables are tuned on. `peers.Peers` makes them for one channel of several."""
 
     pulls = 0  # knobs on the guides
+    rounds = 4
+    probe_every = 6  # a slope needs few runs, since the runs' own scatter cancels in it
 
     def __init__(self, levels: int, count: int) -> None:
         phases = ((np.arange(count) + 0.5) / count * (1 << levels)).astype(int).tolist()
@@ -106,7 +107,7 @@ def tune(
         weighed.append(scatter / (_USUAL_SCATTER * np.sqrt(len(_LOADS))))
         return np.concatenate([*weighed, middle(ties, _TRIM), knobs / _USUAL_KNOB])
 
-    knobs = _least_squares(misses, sum(_BANDS) + source.pulls, progress)
+    knobs = _least_squares(misses, source, progress)
     codes, levels = iter(codes_of(stretch(knobs))), list(tables.levels)
     for index, pull in enumerate(stretch.pulls(knobs).astype(np.float32).tolist()):
         level = levels[index]
@@ -149,7 +150,7 @@ class _Stretch:
 
 
 def _least_squares(
-    misses: Callable[[Floats, int], Floats], count: int, progress: Callable[[float], None]
+    misses: Callable[[Floats, int], Floats], source: Runs, progress: Callable[[float], None]
 ) -> Floats:
     """The misses are too rough for a library's small differences, so the probes are wide."""
 
@@ -159,13 +160,14 @@ def _least_squares(
     def cost(found: Floats) -> float:
         return float(np.sum((found * stress(found)) ** 2))
 
+    count, every = sum(_BANDS) + source.pulls, source.probe_every
     knobs = np.zeros(count)
     now = misses(knobs, 1)
-    for done in range(_ROUNDS):
+    for done in range(source.rounds):
         probe, slopes = _PROBE * (-1) ** done, np.empty((len(now), count))
-        before, base, damping = cost(now), misses(knobs, _PROBE_EVERY), _DAMPING
+        before, base, damping = cost(now), misses(knobs, every), _DAMPING
         for knob, unit in enumerate(np.eye(count)):
-            slopes[:, knob] = (misses(knobs + probe * unit, _PROBE_EVERY) - base) / probe
+            slopes[:, knob] = (misses(knobs + probe * unit, every) - base) / probe
         for _ in range(_STEPS):
             weighed = slopes * stress(now)[:, None]
             curvature = weighed.T @ weighed + damping * np.eye(count)
@@ -177,7 +179,7 @@ def _least_squares(
                 knobs, now = knobs + step, then
             else:
                 damping *= 5
-        progress((done + 1) / _ROUNDS)
+        progress((done + 1) / source.rounds)
         if cost(now) < _ENOUGH or (done and cost(now) > 0.9 * before):
             break
     return knobs

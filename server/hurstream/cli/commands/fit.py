@@ -103,6 +103,7 @@ def _document(twin: "Twin") -> dict[str, object]:
         },
         "ties": twin.ties and dataclasses.asdict(twin.ties),
         "warnings": twin.warnings,
+        "warning_codes": twin.warning_codes,
     }
 
 

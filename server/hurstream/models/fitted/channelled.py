@@ -153,6 +153,8 @@ class ChannelledModel(FittedModel):
         super().check_shaping()
 
     def _take_channel(self) -> None:
+        if self.marks:
+            raise SpecError("marks", "marks are for the one column of a log, not for channels")
         names = [each.name for each in self.channels]
         if len(set(names)) < len(names):
             raise SpecError("channels", "no two channels may have the same name")

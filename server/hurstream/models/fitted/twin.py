@@ -50,6 +50,10 @@ class TwinModel(ChannelledModel):
     tables: Annotated[
         str, Key("How amounts split at each time scale, packed as text by `hurstream fit`.")
     ] = Field(repr=False)
+    common_tables: Annotated[
+        str | None,
+        Key("The tables of a hidden channel that a group of channels follows. By default none."),
+    ] = Field(None, repr=False)
     mark_means: Annotated[
         tuple[Channel, ...],
         Key("For each of marks, how its mean size moves. By default none.", most=MAX_MARKS),
@@ -77,8 +81,14 @@ class TwinModel(ChannelledModel):
     def _cascades(self) -> Cascades:
         """Copies of the spec keep them."""
         if self.channels:
-            return decoded(tuple(each.tables or "" for each in self.channels), "channels")
+            hidden = [self.common_tables] if self.common_tables else []
+            return decoded((*hidden, *(each.tables or "" for each in self.channels)), "channels")
         return decoded((self.tables, *(mean.tables or "" for mean in self.mark_means)), "tables")
+
+    @property
+    def _cascade(self) -> int:
+        """The number of the picked channel's."""
+        return self._number + bool(self.common_tables)
 
     @property
     def trace_slots(self) -> int | None:
@@ -86,7 +96,7 @@ class TwinModel(ChannelledModel):
 
     @property
     def table_bytes(self) -> int:
-        widest = max(self._number, len(self.mark_means))
+        widest = max(self._cascade, len(self.mark_means))
         return super().table_bytes + self._cascades.peak_bytes(widest)
 
     @property
@@ -94,9 +104,11 @@ class TwinModel(ChannelledModel):
         return self.rescaling is None and self._cascades.tables[0].peak > 0
 
     def own_means(self) -> list[float]:
-        return self._cascades.means
+        return self._cascades.means[bool(self.common_tables) :]
 
     def check(self) -> None:
+        if self.common_tables and not self.channels:
+            raise SpecError("common_tables", "common_tables go with channels")
         super().check()
         self._continued = "hurst" in self.model_fields_set
         if len(self.mark_means) != len(self.marks):
@@ -107,8 +119,8 @@ class TwinModel(ChannelledModel):
         return self._cascades
 
     def own_filler(self, scale: float) -> Filler:
-        tables = self._cascades.tables[self._number]
-        steps = self._cascades.steps(self._number, self.seed)
+        tables = self._cascades.tables[self._cascade]
+        steps = self._cascades.steps(self._cascade, self.seed)
 
         def fill(offset: int, out: Floats) -> None:
             steps(offset, out)
@@ -123,7 +135,7 @@ class TwinModel(ChannelledModel):
     def drift(self) -> Filler | None:
         if not self._continued or self.is_level:
             return None
-        tables, phase = self._cascades.tables[self._number], self._cascades.phase(self.seed)
+        tables, phase = self._cascades.tables[self._cascade], self._cascades.phase(self.seed)
         leans, span = _leans(tables, self.hurst), 1 << len(tables.levels)
 
         def multiply(offset: int, out: Floats) -> None:
