@@ -1,6 +1,7 @@
 """Made-up traces with what real ones have, and plain measures to judge their twins by."""
 
 import functools
+from unittest import mock
 
 import numpy as np
 
@@ -64,4 +65,6 @@ def whole_link(slots=700):
 
 @functools.cache
 def whole_link_twin():
-    return fit(whole_link())
+    """It is not tuned, which takes most of the time and changes nothing but the shares."""
+    with mock.patch("hurstream.analysis.fitting.peers.tune", lambda tables, *_: tables):
+        return fit(whole_link())

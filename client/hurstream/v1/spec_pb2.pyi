@@ -1271,6 +1271,7 @@ class Channel(_message.Message):
     RESCALING_FIELD_NUMBER: _builtins.int
     TRACE_HURST_FIELD_NUMBER: _builtins.int
     TRACE_OCTAVES_FIELD_NUMBER: _builtins.int
+    SPACING_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The column's name. Required."""
     level: _builtins.bool
@@ -1285,6 +1286,7 @@ class Channel(_message.Message):
     """The rest are the keys of a twin or a replay of one column, for this channel."""
     quantum: _builtins.int
     trace_hurst: _builtins.float
+    spacing: _builtins.str
     @_builtins.property
     def envelope(self) -> Global___Envelope:
         """The column's cycle. By default it has none."""
@@ -1310,10 +1312,11 @@ class Channel(_message.Message):
         rescaling: Global___Rescaling | None = ...,
         trace_hurst: _builtins.float | None = ...,
         trace_octaves: _abc.Iterable[_builtins.int] | None = ...,
+        spacing: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_envelope", b"_envelope", "_least", b"_least", "_level", b"_level", "_most", b"_most", "_name", b"_name", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_unit", b"_unit", "envelope", b"envelope", "least", b"least", "level", b"level", "most", b"most", "name", b"name", "quantum", b"quantum", "rescaling", b"rescaling", "tables", b"tables", "trace_hurst", b"trace_hurst", "unit", b"unit"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_envelope", b"_envelope", "_least", b"_least", "_level", b"_level", "_most", b"_most", "_name", b"_name", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_spacing", b"_spacing", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_unit", b"_unit", "envelope", b"envelope", "least", b"least", "level", b"level", "most", b"most", "name", b"name", "quantum", b"quantum", "rescaling", b"rescaling", "spacing", b"spacing", "tables", b"tables", "trace_hurst", b"trace_hurst", "unit", b"unit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_envelope", b"_envelope", "_least", b"_least", "_level", b"_level", "_most", b"_most", "_name", b"_name", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_unit", b"_unit", "envelope", b"envelope", "least", b"least", "level", b"level", "most", b"most", "name", b"name", "quantum", b"quantum", "rescaling", b"rescaling", "samples", b"samples", "tables", b"tables", "trace_hurst", b"trace_hurst", "trace_octaves", b"trace_octaves", "unit", b"unit"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_envelope", b"_envelope", "_least", b"_least", "_level", b"_level", "_most", b"_most", "_name", b"_name", "_quantum", b"_quantum", "_rescaling", b"_rescaling", "_spacing", b"_spacing", "_tables", b"_tables", "_trace_hurst", b"_trace_hurst", "_unit", b"_unit", "envelope", b"envelope", "least", b"least", "level", b"level", "most", b"most", "name", b"name", "quantum", b"quantum", "rescaling", b"rescaling", "samples", b"samples", "spacing", b"spacing", "tables", b"tables", "trace_hurst", b"trace_hurst", "trace_octaves", b"trace_octaves", "unit", b"unit"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__envelope: _TypeAlias = _typing.Literal["envelope"]  # noqa: Y015
     _WhichOneofArgType__envelope: _TypeAlias = _typing.Literal["_envelope", b"_envelope"]  # noqa: Y015
@@ -1329,6 +1332,8 @@ class Channel(_message.Message):
     _WhichOneofArgType__quantum: _TypeAlias = _typing.Literal["_quantum", b"_quantum"]  # noqa: Y015
     _WhichOneofReturnType__rescaling: _TypeAlias = _typing.Literal["rescaling"]  # noqa: Y015
     _WhichOneofArgType__rescaling: _TypeAlias = _typing.Literal["_rescaling", b"_rescaling"]  # noqa: Y015
+    _WhichOneofReturnType__spacing: _TypeAlias = _typing.Literal["spacing"]  # noqa: Y015
+    _WhichOneofArgType__spacing: _TypeAlias = _typing.Literal["_spacing", b"_spacing"]  # noqa: Y015
     _WhichOneofReturnType__tables: _TypeAlias = _typing.Literal["tables"]  # noqa: Y015
     _WhichOneofArgType__tables: _TypeAlias = _typing.Literal["_tables", b"_tables"]  # noqa: Y015
     _WhichOneofReturnType__trace_hurst: _TypeAlias = _typing.Literal["trace_hurst"]  # noqa: Y015
@@ -1349,6 +1354,8 @@ class Channel(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__quantum) -> _WhichOneofReturnType__quantum | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__rescaling) -> _WhichOneofReturnType__rescaling | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__spacing) -> _WhichOneofReturnType__spacing | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__tables) -> _WhichOneofReturnType__tables | None: ...
     @_typing.overload

@@ -20,8 +20,13 @@ def tables(spec, names, slots):
     return np.stack([runs(spec, slots, channel=name) for name in names], axis=2)
 
 
-def test_the_ties_are_the_traces_and_the_scorecard_says_so():
-    twin = whole_link_twin()
+@pytest.fixture(scope="module")
+def twin():
+    return fit(whole_link())
+
+
+@pytest.mark.slow
+def test_the_ties_are_the_traces_and_the_scorecard_says_so(twin):
     trace = np.transpose([each.values for each in whole_link() if each.name in VARYING])
     wanted = spearmanr(trace)[0]
     found = np.median([spearmanr(run)[0] for run in tables(twin.spec, VARYING, len(trace))], axis=0)
@@ -35,10 +40,11 @@ def test_the_ties_are_the_traces_and_the_scorecard_says_so():
     assert [name for name, card in twin.channels.items() if card] == list(VARYING)
 
 
-def test_peaks_coincide():
+@pytest.mark.slow
+def test_peaks_coincide(twin):
     down, up = (each.values for each in whole_link()[:2])
     scales = 1 / np.array([down.mean(), up.mean()])
-    made = tables(whole_link_twin().spec, ("down", "up"), len(down)) @ scales
+    made = tables(twin.spec, ("down", "up"), len(down)) @ scales
     wanted = mean_queue(scales @ [down, up], 2 / 0.8)
     found = np.median([mean_queue(run, run.mean() / 0.8) for run in made])
     assert 1 / 1.4 < found / wanted < 1.4
@@ -81,9 +87,13 @@ def test_the_most_channels_fit_one_message_and_keep_their_ties():
     columns = [column(f"link{at}", np.exp(0.3 * (shared + fgn(0.8, 256, at)))) for at in range(32)]
     twin = fit(columns)
     assert len(json.dumps(twin.spec.to_dict())) < 2**21
-    assert np.mean([tie.twin[0] for tie in twin.ties.pairs]) == pytest.approx(
-        np.mean([tie.trace[0] for tie in twin.ties.pairs]), abs=0.16
+    # A half between any two. Channels that followed each other would have about a quarter.
+    made = tables(twin.spec, [each.name for each in columns[::5]], 256)
+    wanted = spearmanr(np.transpose([each.values for each in columns[::5]]))[0]
+    assert np.median([spearmanr(run)[0] for run in made], axis=0).mean() == pytest.approx(
+        wanted.mean(), abs=0.07
     )
+    assert twin.ties.error < 0.07
 
 
 @pytest.mark.parametrize("first", [2, 6], ids=["a level", "a constant"])
@@ -92,6 +102,15 @@ def test_any_column_may_lead(first):
     spec = fit([link[first], link[1]]).spec.to_dict()
     assert open_stream(spec).read(5000).min() >= link[first].values.min()
     assert spec["mean"] == pytest.approx(link[1].values.mean(), rel=1e-3)
+
+
+def test_counts_are_counted_afresh_at_another_rate():
+    counts = np.random.default_rng(0).poisson(3.3, (2, 500))
+    columns = [column("a", counts[0], "requests"), column("b", counts[1], "requests")]
+    keys = fit(columns, "replay").spec.to_dict()
+    stream = open_stream(keys | {"channel": "b", "mean": 10 * keys["mean"]})
+    assert stream.spec.spacing == "random"
+    assert len(set(stream.read(500) % 10)) == 10
 
 
 def test_a_level_alone_stays_a_level():

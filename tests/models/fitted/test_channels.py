@@ -9,11 +9,12 @@ import pytest
 
 from hurstream._wire.specs import spec_to_dict, spec_to_message
 from hurstream.analysis import fit
+from hurstream.analysis.fitting.levels import measure_channels, measure_tables
 from hurstream.models import SpecError, open_stream, parse_spec
 from hurstream.models.exact_sampler import played_run
 from hurstream.models.fitted.joint import Joint
 from hurstream.models.fitted.splitting import fill_steps, flatten
-from hurstream.models.fitted.tables import GUIDED_FEATURES, Guide, pack, unpack
+from hurstream.models.fitted.tables import GUIDED_FEATURES, TOPS, Guide, pack, unpack
 from hurstream.models.registry import with_mean_changes
 from tests.analysis.traffic import whole_link, whole_link_twin
 
@@ -124,6 +125,21 @@ def test_any_channel_leads_to_any_other(keys):
     assert open_stream(level.pick("up")).read(2100).tolist() == wanted
 
 
+def test_a_marks_halves_keep_the_sum_of_its_sizes():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(0.7, 512).astype(float)
+    sizes = rng.uniform(31, 977, len(counts))
+    first = measure_tables(counts, 1.0, whole=True)[0]
+    measured = measure_channels([counts, counts * sizes], [1.0, 1.0], [True, False], marks_of=first)
+    mark = dataclasses.replace(measured[1][0], tops=np.full(TOPS, 512 * 503.7))
+    made, means = np.empty((2, 20 * 512))
+    for number, out in enumerate((made, means)):
+        Joint([first, mark]).fill_steps(number, 5, 0, out)
+    tops = (made * means).reshape(20, -1).sum(axis=1) / made.reshape(20, -1).sum(axis=1)
+    assert tops == pytest.approx(503.7, rel=1e-3)  # but for what the bounds cut off
+    assert 31 <= means.min() < 100 < 900 < means.max() <= 977  # in empty slots too
+
+
 def with_entry(keys, number, **changes):
     channels = [dict(each) for each in keys["channels"]]
     channels[number] |= changes
@@ -147,6 +163,7 @@ def test_each_fault_is_named(twin, replay):
         "is of one column": {"model": "replay", "samples": [1], "channel": "up"},
         "each of channels has its own": twin | {"tables": twin["channels"][0]["tables"]},
         "one channel among several": {"model": "twin", "tables": twin["channels"][0]["tables"]},
+        "go with channels": {"model": "twin", "tables": "A", "common_tables": "A"},
         "at most 32": twin | {"channels": twin["channels"] * 5},
         "the same name": with_entry(twin, 1, name="down"),
         "printable": with_entry(twin, 1, name="up\n"),

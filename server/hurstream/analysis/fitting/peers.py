@@ -17,6 +17,7 @@ from hurstream.models.numerics.jit import Floats
 
 _LOADS = (0.5, 0.7, 0.8, 0.9)
 _WORK = 2**23  # slots in the runs of one trial of every channel
+_LEAST_WORK = 4096  # a shorter run takes about as long
 _RUNS = (48, 192)
 _PLACES = 1024  # that ranks are taken from
 _PULLS = 4
@@ -53,7 +54,8 @@ class _Peers(Runs):
     """Rows are the runs, and after them the trace."""
 
     def __init__(self, levels: int, slots: int, channels: int) -> None:
-        super().__init__(levels, int(np.clip(_WORK // (slots * max(channels - 1, 1)), *_RUNS)))
+        work = max(slots, _LEAST_WORK) * max(channels - 1, 1)
+        super().__init__(levels, int(np.clip(_WORK // work, *_RUNS)))
         if slots * channels <= _SMALL_TABLE:
             self.rounds, self.probe_every = _MORE_ROUNDS, _PROBE_EVERY
         self._descents = [Descent(levels, seed, phase, slots) for seed, phase in self.starts]

@@ -23,7 +23,7 @@ from hurstream.models.fitted.tables import MAX_CHANNELS
 from hurstream.models.numerics.jit import Floats
 
 _UNBOUNDED = Rescaling(peak=1e30)
-_OF_A_CHANNEL = ("envelope", "quantum", "rescaling", "trace_hurst", "trace_octaves")
+_OF_A_CHANNEL = ("envelope", "quantum", "rescaling", "spacing", "trace_hurst", "trace_octaves")
 
 
 class ChannelledModel(FittedModel):

@@ -43,6 +43,7 @@ class Channel(KeyTable):
     ] = Field((), repr=False)
     quantum: Annotated[int | None, Key("An amount's quantum.", 1, LARGEST_PACKET)] = None
     rescaling: Annotated[Rescaling | None, Key("An amount's rescaling.")] = Field(None, repr=False)
+    spacing: Annotated[str | None, Key("An amount's spacing.", choices=("even", "random"))] = None
     trace_hurst: Annotated[float | None, Key("The column's H.", *TRACE_HURSTS)] = None
     trace_octaves: Annotated[
         tuple[int, ...] | None, Key("Where that H was read.", 1, 62, most=2)
