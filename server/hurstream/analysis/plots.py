@@ -96,7 +96,7 @@ def plot_size(sizing: Sizing, *, title: str = "") -> "Figure":
 
 
 def _time(seconds: float, timed: bool) -> str:
-    name, length = time_unit(seconds, least=0.99) if timed else ("slots", 1)
+    name, length = time_unit(seconds, least=0.99) if timed else ("slot" + "s" * (seconds > 1), 1)
     name = "h" if name == "days" and seconds < 2 * length else name
     return (
         f"{format_period(seconds / (3600 if name == 'h' else length))} {name}" if seconds else "0"
@@ -108,6 +108,8 @@ def plot_queues(results: Sequence[QueueResult], *, title: str = "") -> "Figure":
 
     A hollow marker is a buffer that the runs were too short to show.
     """
+    from matplotlib.ticker import EngFormatter
+
     figure = new_figure(4.0, title)
     queue, loss, buffer = panels = figure.subplots(1, 3, sharex=True)
     for index, result in enumerate(results):
@@ -121,7 +123,8 @@ def plot_queues(results: Sequence[QueueResult], *, title: str = "") -> "Figure":
     first = results[0]
     unit = first.unit or "units"
     queue.set(title="Mean queue, unlimited buffer", ylabel=unit)
-    loss.set(title=f"Loss with a buffer of {first.buffer:,.10g} {unit}", ylabel="share lost")
+    room = EngFormatter("B")(first.buffer) if unit == "bytes" else f"{first.buffer:,.10g} {unit}"
+    loss.set(title=f"Loss with a buffer of {room}", ylabel="share lost")
     hollow = any(point.too_short for result in results for point in result.points)
     key = " (○ too short to tell)" if hollow else ""
     buffer.set(title=f"Buffer for a loss of {first.target_loss:g}{key}", ylabel=unit)

@@ -161,11 +161,13 @@ def feed_of(source: Source, packet_bytes: float | None, seed: int) -> Feed:
     """`packet_bytes` is what an arrival weighs in bytes; by default the source's own, or 1500."""
     if isinstance(source, Spec | Mapping):
         spec = parse_model(source if isinstance(source, Spec) else {"seed": seed, **source})
-        spec.refuse_level("fills no queue")
+        spec.refuse_level("needs no capacity and fills no queue")
         size = _packet_size(spec.unit, packet_bytes or spec.mean_size)
         return SpecFeed(spec, spec.unit, spec.slot_seconds, size)
     if not isinstance(source, Recording):
         return TraceFeed(as_series(source), None, None, packet_bytes or 1.0, None, seed)
+    if getattr(source, "is_level", False):
+        raise AnalysisError("the trace is a level, which needs no capacity and fills no queue")
     if packet_bytes is None and source.packet_sizes is not None and source.packet_sizes.any():
         packet_bytes = float(source.packet_sizes.mean())
     size = _packet_size(source.unit, packet_bytes)

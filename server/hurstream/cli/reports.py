@@ -106,6 +106,14 @@ def span(seconds: float) -> str:
     return f"{_short(seconds / size)} {name}" if seconds >= 1e-9 else "0 s"
 
 
+def slots(count: float, slot_seconds: float | None) -> str:
+    """So many slots, as a time if their length is known."""
+    if slot_seconds:
+        return span(count * slot_seconds)
+    written = _short(count) if count < 100 else f"{count:,.0f}"
+    return f"{written} slot{'s' * (written != '1')}"
+
+
 def _short(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.12g}"
 

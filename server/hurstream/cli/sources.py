@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hurstream._notices import Notice
 from hurstream.cli.old_twins import warn_if_old
 from hurstream.cli.prometheus_options import PrometheusOptions, load_traffic, refuse_flags
 from hurstream.cli.quantities import parse_count
 from hurstream.cli.reports import short_name
 from hurstream.cli.specs import SpecOptions, read_spec_file
-from hurstream.cli.terminal import printable
+from hurstream.cli.terminal import printable, warn
 from hurstream.cli.trace_options import TraceOptions, load_trace
 
 if TYPE_CHECKING:
@@ -36,6 +37,9 @@ class RunOptions:
     rate: Annotated[
         str | None,
         typer.Option("--rate", metavar="RATE", help="For specs and models: 100Mbit, 10x."),
+    ] = None
+    channel: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Of a twin that has several; else the first.")
     ] = None
     settings: Annotated[
         list[str] | None,
@@ -63,7 +67,12 @@ def open_sources(
     else:
         refuse_flags("a SOURCE without --prometheus", scraped)
     flags = SpecOptions(
-        hurst=runs.hurst, seed=runs.seed, rate=runs.rate, settings=runs.settings, slot=reading.slot
+        hurst=runs.hurst,
+        seed=runs.seed,
+        rate=runs.rate,
+        settings=runs.settings,
+        slot=reading.slot,
+        channel=None if runs.channel is None else [runs.channel],
     )
     names = list(map(short_name, sources))
     names = names if len(set(names)) == len(names) else list(map(printable, sources))
@@ -72,11 +81,24 @@ def open_sources(
             opened[name] = spec = parse_spec({"seed": 0} | keys)
             warn_if_old(spec)
         else:
-            opened[name] = load_trace(source, reading, keep_packets=True)
+            opened[name] = _read(source, reading)
     changed = (runs.hurst, runs.rate, runs.settings or None) != (None, None, None)
     if changed and not any(isinstance(source, Spec) for source in opened.values()):
         raise ValueError("--hurst, --rate and --set change specs and models, not traces")
+    if runs.channel is not None and not any(getattr(it, "channels", ()) for it in opened.values()):
+        raise ValueError("--channel is for a twin with several channels; a table has --column")
     return opened
+
+
+def _read(path: str, reading: TraceOptions) -> "Source":
+    from hurstream.traces.tables.names import level_unit
+
+    trace = load_trace(path, reading, keep_packets=True)
+    if trace.unit is not None or reading.column is None or level_unit(reading.column) is None:
+        return trace
+    words = f"{reading.column!r} sounds like a level, such as a delay, but is taken for traffic"
+    warn([doubt := Notice("level_column", words)])
+    return dataclasses.replace(trace, warnings=(*trace.warnings, doubt))
 
 
 def _spec_keys(source: str, flags: SpecOptions, first: "Source | None") -> dict[str, object] | None:
@@ -99,12 +121,17 @@ def _spec_keys(source: str, flags: SpecOptions, first: "Source | None") -> dict[
         elif not scaled:
             rate = "10Mbit"
         settings = [*defaults, *(flags.settings or ())]
-        return dataclasses.replace(flags, model=source, settings=settings, rate=rate).keys()
+        return dataclasses.replace(
+            flags, model=source, settings=settings, rate=rate, channel=None
+        ).keys()
     if source != "-" and not Path(source).exists():
         raise ValueError(
             f"{source}: no such file, nor among the names of models (hurstream models)"
         )
-    return dataclasses.replace(flags, spec=source).keys() if _is_spec_file(Path(source)) else None
+    if not _is_spec_file(Path(source)):
+        return None
+    channel = flags.channel if read_spec_file(source).get("channels") else None
+    return dataclasses.replace(flags, spec=source, channel=channel).keys()
 
 
 def _sets_scale(flags: SpecOptions) -> bool:

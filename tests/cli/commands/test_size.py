@@ -3,7 +3,9 @@ import json
 import numpy as np
 import pytest
 
+from hurstream.analysis import fit, size
 from hurstream.cli import reports
+from tests.analysis.traffic import whole_link
 
 
 @pytest.fixture
@@ -71,6 +73,25 @@ def test_queue_takes_a_capacity_and_writes_sizes_and_delays(cli, bursts):
     assert "4.9e-02" in row  # 0.25 MB of each 5.15 MB
     assert "loss at 1 MB" in done.stdout
     assert "is a rate of requests" in cli("queue", bursts, "--capacity", "50rps").stderr
+
+
+@pytest.mark.slow
+def test_a_channel_is_sized_at_any_rate_and_a_level_is_refused(cli, tmp_path):
+    link, path = whole_link(), tmp_path / "link.json"
+    path.write_text(json.dumps(fit(link, "replay").spec.to_dict()))
+    sizing = json.loads(cli("size", path, "--channel", "up", "--rate", "3x", "--json").stdout)
+    assert sizing["capacity"] == pytest.approx(3 * size(link[1]).capacity, rel=0.02)
+    for command in ("size", "queue"):
+        assert "needs no capacity" in cli(command, path, "--channel", "rtt").stderr
+    assert "several channels" in cli("size", "fgn", "--channel", "up").stderr
+
+
+@pytest.mark.slow
+def test_a_column_that_sounds_like_a_level_draws_a_warning(cli, tmp_path):
+    rows = "".join(f"{at},{at % 7},{20 + at % 5}\n" for at in range(600))
+    (tmp_path / "link.csv").write_text(f"time,bytes,rtt_ms\n{rows}")
+    done = cli("size", tmp_path / "link.csv", "--column", "rtt_ms", "--json")
+    assert "level_column" in json.loads(done.stdout)["warning_codes"]
 
 
 def test_numbers_are_written_as_people_write_them():

@@ -152,9 +152,7 @@ def _findings(trace: "Trace", result: "Estimate") -> Iterator[str]:
         time = "" if seconds is None else f" ({reports.span(seconds)})"
         yield f"cycle: {format_period(result.cycle_slots)} slots{time}"
         if "cycle" in result.warning_codes and result.octaves:
-            ends = (2**octave for octave in result.octaves)
-            slot = trace.slot_seconds
-            spans = (reports.span(end * slot) if slot else f"{end:,} slots" for end in ends)
+            spans = (reports.slots(2**octave, trace.slot_seconds) for octave in result.octaves)
             yield f"H leaves the cycle out, and describes spans of {' to '.join(spans)}"
     if result.floor_share is not None:
         yield f"white floor: {result.floor_share:.0%} of the variance, kept out of H"

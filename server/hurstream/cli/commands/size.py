@@ -73,9 +73,7 @@ def _rate(sizing: "Sizing", rate: float) -> str:
 
 
 def _span(sizing: "Sizing", seconds: float) -> str:
-    if sizing.slot_seconds is None:
-        return "1 slot" if seconds == 1 else f"{seconds:,.0f} slots"
-    return reports.span(seconds)
+    return reports.slots(seconds / (sizing.slot_seconds or 1), sizing.slot_seconds)
 
 
 def _sentences(name: str, sizing: "Sizing") -> Iterator[str]:
@@ -87,7 +85,7 @@ def _sentences(name: str, sizing: "Sizing") -> Iterator[str]:
         f"{_rate(sizing, sizing.mean)}, so that {share} of it waits{wait}."
     )
     yield ""
-    length = _span(sizing, sizing.count * (sizing.slot_seconds or 1))
+    length = reports.slots(sizing.count, sizing.slot_seconds)
     parts = f"{sizing.runs} runs of" if sizing.runs > 1 else "quarters of its"
     least, most = (_rate(sizing, end(sizing.parts)) for end in (min, max))
     yield f"Taken alone, the {parts} {length} need from {least} to {most}."

@@ -9,7 +9,7 @@ import typer
 
 from hurstream.cli.options import Connection, option_group
 from hurstream.cli.quantities import parse_seconds
-from hurstream.cli.reports import rate, span, times
+from hurstream.cli.reports import rate, slots, span, times
 from hurstream.cli.terminal import console, print_table, printable, table
 from hurstream.service.monitor.verdicts import doubt_about
 
@@ -63,16 +63,6 @@ def _table(all_series: Sequence["SeriesEstimate"]) -> tuple[Sequence[str], list[
     return (_HEADERS[0], *_NEEDS, *_HEADERS[3:]), [row[:3] + row[5:] for row in rows]  # no targets
 
 
-def _slots(series: "SeriesEstimate", slots: float) -> str:
-    if series.slot_seconds:
-        return span(slots * series.slot_seconds)
-    return "1 slot" if slots == 1 else f"{_rounded(slots)} slots"
-
-
-def _rounded(value: float) -> str:
-    return format(value, ",.0f" if value >= 100 else ".3g")
-
-
 def _remarks(series: "SeriesEstimate") -> Iterator[str]:
     slot = series.slot_seconds
     if doubt := doubt_about(series.quality, series.warning_codes):
@@ -81,7 +71,7 @@ def _remarks(series: "SeriesEstimate") -> Iterator[str]:
         mean = f"{_rate(series, series.mean / slot)} in " if series.unit else ""
         yield f"{mean}slots of {span(slot)}"
     if cycle := series.cycle_slots:
-        yield f"a cycle of {_slots(series, cycle)}"
+        yield f"a cycle of {slots(cycle, slot)}"
     if series.floor_share is not None:
         yield f"a noise floor with {series.floor_share:.0%} of the variance"
 
@@ -92,7 +82,8 @@ def _notes(all_series: Sequence["SeriesEstimate"], warnings: bool) -> Iterator[s
         if series.peaks:
             slot = series.slot_seconds or 1
             peaks = (
-                f"{_rate(series, it)} over {_slots(series, at / slot)}" for at, it in series.peaks
+                f"{_rate(series, it)} over {slots(at / slot, series.slot_seconds)}"
+                for at, it in series.peaks
             )
             yield printable(f"{series.name}: peaks of {', '.join(peaks)}")
         if remarks := "; ".join(_remarks(series)):
