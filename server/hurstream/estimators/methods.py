@@ -52,8 +52,8 @@ def estimate(
     # Half a cycle would pass for a shift.
     shift = () if diagram.cycle else artefacts.about_shift(centred)
     # A counter trips every other check too, and their advice would mislead.
-    doubted = tuple(counter) or (*smoothed, *shift, *result.warnings)
-    return dataclasses.replace(result, warnings=(*warnings, *doubted))
+    doubted: tuple[str, ...] = (*smoothed, *shift, *result.warnings)
+    return dataclasses.replace(result, warnings=(*warnings, *(counter or doubted)))
 
 
 def _other_estimate(

@@ -121,7 +121,8 @@ class Series:
         with self._lock:
             self._absorb()
             state, window = (self._restarts, self._absorbed, self.slot_seconds), self._window
-            copied = (*window.sketches(), window.faint_share) if window else (None, None, 0.0)
+            level, sent = window.sketches() if window else (None, None)
+            faint = window.faint_share if window else 0.0
             recent = window.recent.copy(state[2]) if window and window.recent else None
         taken_at = time.monotonic()
 
@@ -130,7 +131,7 @@ class Series:
             if reading.hurst is not None:
                 self._note_in_history(reading.hurst)
 
-        return Snapshot(self.name, self._target, state[1], *copied, recent), keep
+        return Snapshot(self.name, self._target, state[1], level, sent, faint, recent), keep
 
     def traffic(self) -> dict[int, Floats]:
         """The latest mean amounts per slot, at each scale."""
