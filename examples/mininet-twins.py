@@ -4,6 +4,8 @@
     hurstream fit recorded.down -o link.json
     sudo env PATH="$PATH" examples/mininet-twins.py link.json
 
+A twin with channels, from `fit --column all`, also gives each link its upload, delay and loss.
+
 It needs Debian's mininet and iperf3. One player shapes every link, and the live page shows each
 link's capacity above what iperf3 got through it. The phones are wired straight to one host, so
 there is no switch and no controller, and no interface of this machine is touched.
@@ -35,7 +37,14 @@ def hurstream(*words):
     done = subprocess.run(["hurstream", *map(str, words)], capture_output=True, text=True)
     if done.returncode:
         sys.exit(done.stderr.strip())
-    return done.stdout
+    return done
+
+
+def download_channel(spec):
+    """The rate that the player gives its first interface, or None for a spec without channels."""
+    told = hurstream("play", "tc", "--spec", spec, "--dev", "first", "--count", 1, "--dry-run")
+    found = re.search(r"(?m)^first: rate (.+?)(, delay |, loss |$)", told.stderr)
+    return found and found[1]
 
 
 @contextlib.contextmanager
@@ -91,11 +100,13 @@ def build_network(stack, phones, delay):
     return tower, links
 
 
-def start_player(stack, tower, links, server):
-    command = ["hurstream", "play", "tc", "--server", server, "--netns", str(tower.pid)]
+def start_player(stack, tower, links, server, both_ways):
+    command = ["hurstream", "play", "tc", "--server", server]
     for link in links:
         name = link.intf2.node.name
-        command += ["--dev", link.intf1.name, "--stream", name, "--push", f"{name}-iperf3"]
+        for end, series in [(link.intf1, "iperf3"), (link.intf2, "acks")][: 1 + both_ways]:
+            command += ["--netns", str(end.node.pid), "--dev", end.name]
+            command += ["--stream", name, "--push", f"{name}-{series}"]
     shaping = f"tc class show dev {links[-1].intf1}"
     before = tower.cmd(shaping)
     player = stack.enter_context(running(launch(command)))
@@ -152,20 +163,24 @@ def main():
     parser.add_argument("spec", help="the spec file that `hurstream fit` wrote")
     parser.add_argument("--phones", type=int, default=3, choices=range(1, 251), metavar="N")
     parser.add_argument("--seconds", type=int, default=60, help="how long iperf3 runs")
-    parser.add_argument("--delay", help="each way, such as 20ms; it needs the kernel's netem")
+    parser.add_argument("--delay", help="each way, such as 20ms, for a twin without delays")
     arguments = parser.parse_args()
     for ending in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(ending, signal.default_int_handler)
     names = [f"phone{number}" for number in range(1, arguments.phones + 1)]
+    channel = download_channel(arguments.spec)
+    every, download = (("--channel", "all"), ("--channel", channel)) if channel else ((), ())
 
     with ThreadPoolExecutor(len(names)) as readers, contextlib.ExitStack() as stack:
         server, start = start_server(stack), time.time()
         for seed, name in enumerate(names, 1):  # other seeds, one clock
             flags = ("--spec", arguments.spec, "--seed", seed, "--start-at", f"{start:.6f}")
-            hurstream("streams", "create", name, *flags, "--server", server)
-        slot = json.loads(hurstream("streams", "show", name, "--server", server))["slot_seconds"]
+            hurstream("streams", "create", name, *flags, *every, "--server", server)
+        stream = f"{name}.{channel}" if channel else name
+        shown = hurstream("streams", "show", stream, "--server", server)
+        slot = json.loads(shown.stdout)["slot_seconds"]
         tower, links = build_network(stack, arguments.phones, arguments.delay)
-        player = start_player(stack, tower, links, server)
+        player = start_player(stack, tower, links, server, both_ways=bool(channel))
         reading = [
             readers.submit(read_reports, start_download(stack, tower, link, arguments.seconds))
             for link in links
@@ -177,7 +192,7 @@ def main():
     # A stream is a function of its spec, so the capacity can be computed again.
     for seed, (name, intervals) in enumerate(zip(names, reports, strict=True), 1):
         flags = ("--spec", arguments.spec, "--seed", seed, "--duration", time.time() - start + slot)
-        capacity = list(map(float, hurstream("generate", *flags).split()))
+        capacity = list(map(float, hurstream("generate", *flags, *download).stdout.split()))
         compare(name, intervals, capacity, start, slot)
 
 

@@ -118,7 +118,7 @@ class Receiver:
         self._socket.setblocking(False)
         self.host, self.port = self._socket.getsockname()[:2]
         self.address = f"{self.host}:{self.port}"
-        self.packets, self.senders = [], set()
+        self.packets, self.senders, self.heads = [], set(), []
         self._pause = pause  # between reads
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._receive)
@@ -148,6 +148,7 @@ class Receiver:
             except BlockingIOError:
                 return
             self.senders.add(sender)
+            self.heads.append(data[:4])
             seconds, nanoseconds = struct.unpack("ll", stamp)
             self.packets.append((seconds * 10**9 + nanoseconds, len(data) + HEADER_BYTES))
 

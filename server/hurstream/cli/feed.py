@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-    from hurstream.client import Client
+    from hurstream.client import Client, StreamInfo
     from hurstream.models import Spec
     from hurstream.players.timekeeping import Timing
 
@@ -53,6 +53,24 @@ class Row(NamedTuple):
     spec: "Spec"
     offset: int = 0
     name: str = ""
+
+
+class Selection:
+    """The rows that a player wants: one for each of `names`.
+
+    Where the names are None, the rows are independent runs of one spec.
+    """
+
+    def __init__(self, names: Sequence[str | None]) -> None:
+        self.names = names
+
+    def specs(self, spec: "Spec") -> Sequence["Spec"]:
+        from hurstream.models.runs import independent_specs
+
+        return independent_specs(spec, len(self.names))
+
+    def streams(self, client: "Client") -> list["StreamInfo"]:
+        return [client.get_stream(name) for name in self.names if name is not None]
 
 
 @dataclass(frozen=True)
@@ -124,38 +142,39 @@ class PlayerInput:
 
 @contextmanager
 def open_feed(
-    options: SpecOptions, source: FeedOptions, connection: Connection, names: Sequence[str | None]
+    options: SpecOptions, source: FeedOptions, connection: Connection, selection: Selection
 ) -> Iterator[PlayerInput]:
-    """A row for each of `names`. Where they are None, the rows are independent runs of one spec."""
-    from hurstream.models.runs import independent_specs
-
     start_at = None if source.start_at is None else parse_moment(source.start_at)
-    streams = [name for name in names if name is not None]
-    if not streams:
+    if not source.stream:
         if not source.push and connection != Connection():
             raise ValueError("a server is only used with --stream NAME or --push NAME")
         traffic = Traffic.from_options(options)
-        rows = [Row(spec) for spec in independent_specs(traffic.spec, len(names))]
+        rows = [Row(spec) for spec in selection.specs(traffic.spec)]
         feed = _starting_at(PlayerInput(traffic, rows), start_at)
         if not source.push:
             yield feed
             return
     elif dataclasses.replace(options, count=None, duration=None) != SpecOptions():
         raise ValueError("a --stream has its own spec: add only --count or --duration to it")
-    if set(source.push or ()) & set(streams):
-        raise ValueError("--push needs a name of its own, since the stream is already monitored")
+    _check_pushes(source, source.stream or ())
     with connection.client() as client:
-        if streams:
-            feed = _named(client, streams, options, start_at)
+        if source.stream:
+            feed = _named(selection.streams(client), options, start_at)
+            _check_pushes(source, [row.name for row in feed.rows])
         yield dataclasses.replace(feed, client=client)
 
 
+def _check_pushes(source: FeedOptions, streams: Sequence[str]) -> None:
+    if set(source.push or ()) & set(streams):
+        raise ValueError("--push needs a name of its own, since the stream is already monitored")
+
+
 def _named(
-    client: "Client", names: list[str], options: SpecOptions, start_at: float | None
+    streams: list["StreamInfo"], options: SpecOptions, start_at: float | None
 ) -> PlayerInput:
     from hurstream.models import parse_spec
 
-    infos = [client.get_stream(name) for name in dict.fromkeys(names)]
+    names, infos = [info.name for info in streams], {info.name: info for info in streams}.values()
     specs = [parse_spec(info.spec) for info in infos]
     slot = specs[0].slot_seconds
     for info, spec in zip(infos, specs, strict=True):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hurstream.cli.feed import FeedOptions, Row, open_feed
+from hurstream.cli.feed import FeedOptions, Selection, open_feed
 from hurstream.cli.load_checks import packet_amount, rate_checked, warn_if_missed, warn_if_smooth
 from hurstream.cli.options import Connection, option_group
 from hurstream.cli.play_report import reporting
@@ -54,7 +54,7 @@ def udp(
     if source.stream and flows != 1:
         raise ValueError("a --stream is one flow: for --flows, give its spec with --spec")
     destination = parse_destination(to)
-    with open_feed(options, source, connection, source.stream or [None]) as feed:
+    with open_feed(options, source, connection, Selection(source.stream or [None])) as feed:
         traffic, timing, [row] = feed.traffic, feed.timing, feed.rows
         stream: PacketStream
         if source.stream:
@@ -129,8 +129,11 @@ def tc(
 
     Give --netns, --class and --stream once for all interfaces, or once for each --dev in the same
     order. Give --push once for each.
+
+    From a spec with channels, each --dev takes the next rate, with its delay and loss. To choose,
+    give each --dev a list such as --channel up_mbps,rtt_ms.
     """
-    from hurstream.players.links.chain import Wish
+    from hurstream.cli.link_feed import LinkSelection
     from hurstream.players.links.interface import Target, parse_handle
     from hurstream.players.tc import TcPlayer
 
@@ -144,24 +147,26 @@ def tc(
         Target(name, None if namespace == "." else namespace, parse_handle(part))
         for name, namespace, part in places
     ]
-    with open_feed(options, source, connection, _each(dev, "--stream", source.stream)) as feed:
-        slot_seconds, wishes = feed.traffic.spec.slot_seconds, []
-        for target, row in zip(targets, feed.rows, strict=True):
-            dataclasses.replace(feed.traffic, spec=row.spec).check_unit("tc", ("bytes",), "20Mbit")
-            wishes.append(Wish(target, slot_seconds, _mean(row) / slot_seconds, buffer_seconds))
-        player = TcPlayer(wishes, warn)
+    chosen = [text for text in options.channel or () if text != "all"]
+    selection = LinkSelection(targets, _each(dev, "--stream", source.stream), chosen)
+    rated = chosen[0].split(",")[:1] if chosen and options.rate else None  # whose rate --rate is
+    options = dataclasses.replace(options, channel=rated)
+    with open_feed(options, source, connection, selection) as feed:
+        player = TcPlayer(selection.wishes(feed, buffer_seconds), warn)
+        selection.tell()
         if dry_run:
-            lines = player.dry_run(feed.preview())
+            lines = player.dry_run(selection.for_one_way(feed.preview()))
             feed.traffic.tell_seed()
             for line in lines:
                 print(line)
         else:
             titles = [str(target) for target in targets] if len(targets) > 1 else [""]
             with reporting(feed, source.push, titles, "allowed", "carried") as (tallies, stalls):
-                player.play(feed.blocks(), tallies, feed.timing, stalls)
+                player.play(selection.for_one_way(feed.blocks()), tallies, feed.timing, stalls)
             whole_run = not feed.rows[0].offset and tallies[0].slots == feed.traffic.slots
             if whole_run and not source.stream and len(tallies) == 1:
-                warn_if_missed(feed.traffic, tallies[0].planned_bytes)
+                traffic = dataclasses.replace(feed.traffic, spec=feed.rows[0].spec)
+                warn_if_missed(traffic, tallies[0].planned_bytes)
 
 
 def _each(dev: list[str], flag: str, given: list[str] | None) -> Sequence[str | None]:
@@ -172,12 +177,3 @@ def _each(dev: list[str], flag: str, given: list[str] | None) -> Sequence[str | 
             f"give {flag} once, or once for each --dev, not {len(given)} times for {len(dev)}"
         )
     return given * (len(dev) // len(given))
-
-
-def _mean(row: Row) -> float:
-    """The mean of a sample where the play begins, unless it begins with a silence."""
-    from hurstream.models.registry import parse_model
-
-    model = parse_model(row.spec)
-    means = [change.mean for change in model.mean_changes if change.offset <= row.offset]
-    return (means[-1] if means else 0) or model.expected_mean

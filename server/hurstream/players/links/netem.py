@@ -85,7 +85,7 @@ class Netem:
                 raise PlayError(f"a link cannot have a delay of {delay:.6g} s")
             head = head._replace(reorder_gap=0, jitter_ticks=0)
             attributes[_DELAY64] = struct.pack("q", round(delay * 1e6) * 1000)
-            attributes[_JITTER64] = attributes[_REORDER] = bytes(8)
+            attributes[_JITTER64] = bytes(8)
             if not _rate(attributes):
                 attributes[_RATE] = struct.pack("I12x", 2**32 - 1)
                 attributes[_RATE64] = struct.pack("Q", _IN_ORDER_RATE)
@@ -135,7 +135,7 @@ def _settings(head: _Head, attributes: dict[int, bytes]) -> tuple[bytes, str]:
         "loss": head.loss,
         "duplicate": head.duplicate,
         "corrupt": first("I", _CORRUPT),
-        "reorder": first("I", _REORDER),
+        "reorder": head.reorder_gap and first("I", _REORDER),
     }
     for word, chance in chances.items():
         words += f" {word} {100 * chance / _CERTAIN:.6g}%" * bool(chance)
