@@ -36,6 +36,7 @@ def assert_least(runs, slot, capacity, delay, late):
     assert late_share(runs, slot, capacity * (1 - 1e-7), delay) > late
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SERIES)
 def test_real_series_agree_with_a_plain_simulation(name):
     trace = read_trace(shared_data(f"series/{name}.csv"))

@@ -253,6 +253,7 @@ def test_a_useless_h_is_not_the_headline(page, client, name, url):
     assert page.texts(".headline span") == ["H –", "no usable H"]
 
 
+@pytest.mark.slow
 def test_many_series_open_as_a_table_that_sorts_and_leads_to_a_card(page, client, name, url):
     names = [f"{name}<i>&{number}" for number in range(1, 14)]
     odd = {1: 10 + NOISE.cumsum() / 1000, 5: 900 + NOISE, 7: np.exp(NOISE)}
