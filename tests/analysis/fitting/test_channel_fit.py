@@ -7,8 +7,10 @@ import pytest
 from scipy.stats import spearmanr
 
 from hurstream.analysis import AnalysisError, fit, plot_twin
+from hurstream.analysis.fitting.levels import measure_channels
 from hurstream.analysis.fitting.seasons import find_seasons, shared_seasons
 from hurstream.models import open_stream
+from hurstream.models.fitted.joint import Joint
 from tests.analysis.traffic import column, mean_queue, runs, whole_link, whole_link_twin
 from tests.estimators.signals import fgn
 
@@ -153,3 +155,13 @@ def test_the_plot_has_a_row_for_each_channel():
     assert [row[0].get_ylabel().split()[0] for row in rows] == [each.name for each in link]
     shown = rows[-1][0].patches[1].get_data().values
     assert shown == pytest.approx(link[-1].values.reshape(-1, 2).mean(axis=1))
+
+
+def test_a_close_pair_does_not_lose_its_tie_to_a_third():
+    first, near, nearer = np.random.default_rng(0).standard_normal((3, 1024))
+    logs = first, first + 0.3 * near, first + 0.3 * near + 0.1 * nearer
+    measured = measure_channels(list(np.exp(0.3 * np.array(logs))), [1.0] * 3, [False] * 3)
+    joint, made = Joint([tables for tables, _ in measured]), np.empty((3, 20_000))
+    for number, out in enumerate(made):
+        joint.fill_steps(number, 1, 0, out)
+    assert spearmanr(made.T)[0] == pytest.approx(spearmanr(np.transpose(logs))[0], abs=0.16)

@@ -33,4 +33,4 @@ def common_series(columns: Sequence[Floats]) -> Floats | None:
     if len(members) < _FEWEST_MEMBERS:
         return None
     common: Floats = np.sum([each / np.abs(np.diff(each)).mean() for each in members], axis=0)
-    return common / common.mean()
+    return np.asarray(common / common.mean())

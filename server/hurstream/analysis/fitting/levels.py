@@ -7,7 +7,7 @@ import numpy as np
 
 from hurstream.analysis.fitting.parents import Ancestry, Evidence
 from hurstream.analysis.fitting.trees import DEPTH, grow_tree, weights_of
-from hurstream.models.fitted.joint import MOST_GUIDE
+from hurstream.models.fitted.guided import MOST_GUIDE
 from hurstream.models.fitted.splitting import Singles, describe
 from hurstream.models.fitted.tables import (
     FEATURES,
@@ -23,13 +23,7 @@ from hurstream.models.numerics.jit import Floats, Integers, kernel
 
 _MOST_LEAVES = 64  # in a tree
 _ALL_LEAVES = 2400  # 94 characters each, which leaves room for an envelope in 300 kB
-_JOINT_DEPTHS = (
-    5,
-    5,
-    6,
-    6,
-    7,
-)  # from the finest level, where a channel and its ancestors take time
+_JOINT_DEPTHS = (5, 5, 6, 6, 7)  # from the finest level, where channels' ancestors take time
 _MOST_CELLS = 2**15  # that a tree is grown on
 _NO_QUESTIONS = np.empty(0, np.uint8)
 _EVEN = Tree(_NO_QUESTIONS, _NO_QUESTIONS, np.empty(0, np.float32), np.zeros((1, SHARES), np.int16))

@@ -1,7 +1,9 @@
 """Choosing, level by level, the earlier channels that each channel follows.
 
-The tie that explains most of a channel's leans is taken first, and so on, as long as no channel
-gets more ancestors than its level allows. That keeps every channel quick, however many there are.
+Ties are taken one by one, as long as no channel gets more ancestors than its level allows. That
+keeps every channel quick, however many there are. Taking the strongest first can break a close
+group into pairs, and going in the channels' order lets a weak tie bar a strong one. So both are
+tried, and the one that explains more is kept.
 """
 
 import numpy as np
@@ -65,21 +67,30 @@ class Ancestry:
 
     def guides(self, evidence: list[Evidence | None]) -> list[Guide]:
         """`evidence` is None for a channel that has nothing to split."""
+        choices = (self._choose(evidence, in_order=in_order) for in_order in (False, True))
+        _, chosen, self._needs = max(choices, key=lambda choice: choice[0])
+        self._octave += 1
+        pairs = zip(evidence, chosen, strict=True)
+        return [each.guide(parents) if each and parents else Guide() for each, parents in pairs]
+
+    def _choose(
+        self, evidence: list[Evidence | None], *, in_order: bool
+    ) -> tuple[float, list[list[int]], NDArray[np.bool_]]:
+        """What the parents explain in all, each channel's parents, and whom each then needs."""
         most = 1 + self._spare + _ANCESTORS[min(self._octave, len(_ANCESTORS) - 1)]
         chosen: list[list[int]] = [[] for _ in evidence]
-        gains, reach = np.zeros(self._given.shape), self._given
+        gains, reach, total = np.zeros(self._given.shape), self._given, 0.0
         for child, each in enumerate(evidence):
             gains[child, :child] = each.gains([]) if each else 0
-        barred: NDArray[np.bool_] = np.zeros(gains.shape, bool)
-        while (open_gains := np.where(barred, 0, gains)).max() > _LEAST_GAIN:
-            child, parent = divmod(int(open_gains.argmax()), len(gains))
+        barred = np.zeros(gains.shape, bool)
+        while (best := (offers := np.where(barred, 0, gains)).max(axis=1)).max() > _LEAST_GAIN:
+            child = int(np.argmax(best > _LEAST_GAIN if in_order else best))
+            parent = int(offers[child].argmax())
             barred[child, parent] = True
             wider = reach | np.outer(reach[:, child], reach[parent])
             if (each := evidence[child]) and (self._needs @ wider).sum(axis=1).max() <= most:
-                reach = wider
+                reach, total = wider, total + best[child]
                 chosen[child].append(parent)
                 gains[child, :child] = each.gains(chosen[child])
                 barred[child] |= len(chosen[child]) == MAX_PARENTS
-        self._needs, self._octave = self._needs @ reach, self._octave + 1
-        pairs = zip(evidence, chosen, strict=True)
-        return [each.guide(parents) if each and parents else Guide() for each, parents in pairs]
+        return total, chosen, self._needs @ reach

@@ -10,7 +10,8 @@ import numpy as np
 
 from hurstream.analysis.fitting.figures import NO_QUEUE, mean_queues, ranks, tie_spans
 from hurstream.analysis.fitting.tuning import Finish, Runs, merge, merged_slots, tune, tuned_levels
-from hurstream.models.fitted.joint import Descent, Joint, flatten_channel
+from hurstream.models.fitted.guided import Descent, flatten_channel
+from hurstream.models.fitted.joint import Joint
 from hurstream.models.fitted.splitting import Forest
 from hurstream.models.fitted.tables import Tables
 from hurstream.models.numerics.jit import Floats

@@ -67,7 +67,7 @@ class Tree:
 
 @dataclass(frozen=True)
 class Guide:
-    """The earlier channels whose splits a level follows; see `joint`."""
+    """The earlier channels whose splits a level follows; see `guided`."""
 
     parents: tuple[int, ...] = ()  # the closest first
     weights: tuple[float, ...] = ()
