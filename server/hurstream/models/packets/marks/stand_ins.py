@@ -19,7 +19,7 @@ def marked_stand_ins() -> Iterator[dict[str, Any]]:
         {"model": "replay", "mark_tables": pack_marks(MarkTables(rows))} | Replay.stand_in() | marks
     )
 
-    twin = {"model": "twin"} | TwinModel.stand_in() | marks
+    twin: dict[str, Any] = {"model": "twin"} | TwinModel.stand_in() | marks
     counts = unpack(twin["tables"])
     levels = tuple(dataclasses.replace(at, guide=Guide((0,), (0.5,))) for at in counts.levels)
     means = pack(dataclasses.replace(counts, whole=False, mark=True, levels=levels))
