@@ -121,7 +121,10 @@ def fit(
             warnings += _about_evidence(traffic)
         if log:
             common |= log.keys(
-                fitted.keys, fitted.traffic, plain.slot_seconds, lambda done: report(1 + done, 2.2)
+                common | fitted.keys,
+                fitted.traffic,
+                plain.slot_seconds,
+                lambda done: report(1 + done, 2.2),
             )
     bench = Bench(
         fitted.traffic, measured.hurst if measured else 0.5, octaves, common | fitted.keys

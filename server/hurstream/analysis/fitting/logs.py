@@ -16,11 +16,15 @@ from hurstream.analysis.fitting.scorecard import LOADS, MarkScore, judged_runs
 from hurstream.models import Spec, open_stream
 from hurstream.models.contract.spec import MAX_MEAN
 from hurstream.models.fitted.mark_tables import MAX_MARKS, MAX_NAME, pack_marks
+from hurstream.models.fitted.twin import TwinModel
 from hurstream.models.numerics.jit import Floats, Integers
 from hurstream.models.packets.marks import open_marks
+from hurstream.models.packets.marks.drawn import mean_fillers
 from hurstream.models.registry import parse_model
 
 _RANKED = 2**16  # requests of a run, evenly spread, from which percentiles are taken
+_STRETCHES, _STRETCH, _STRIDE, _PLAYED = 256, 4096, 1_000_000_007, 8192
+_SEED = 2**60  # clear of those that the scorecard takes
 
 
 @runtime_checkable
@@ -74,10 +78,11 @@ class Log:
         if fitted["model"] == "replay":
             return keys | {"mark_tables": pack_marks(recorded_rows(self._rows))}
         means = [mean_sizes(self._counts, sizes) for sizes in self._rows.T]
-        tables = pooled_rows(self._counts, self._rows, np.column_stack(means))
         named = {mark["name"]: each for mark, each in zip(self._marks, means, strict=True)}
-        channels = fit_mark_means(fitted, traffic, named, slot_seconds, progress)
-        return keys | {"mark_tables": pack_marks(tables), "mark_means": channels}
+        keys["mark_means"] = fit_mark_means(fitted, traffic, named, slot_seconds, progress)
+        played = _played_means(fitted | {"mark_means": keys["mark_means"]})
+        tables = pooled_rows(self._counts, self._rows, np.column_stack(means), played)
+        return keys | {"mark_tables": pack_marks(tables)}
 
     def score(self, traffic: Floats, spec: Spec) -> tuple[MarkScore, ...]:
         """`traffic` is the counts without their trend, which is taken out of the sums too."""
@@ -96,6 +101,22 @@ class Log:
             miss = float(np.abs(gaps).mean() / (sizes.mean() or 1.0))
             scores.append(MarkScore(mark["name"], queue, ratios, miss))
         return tuple(scores)
+
+
+def _played_means(keys: Keys) -> Floats:
+    """The mean sizes that the twin gives some of its requests, from stretches far apart."""
+    model = parse_model(keys | {"seed": _SEED})
+    assert isinstance(model, TwinModel)
+    fillers = [model.filler(), *mean_fillers(model)]
+    table = np.empty((len(fillers), _STRETCHES, _STRETCH))
+    for fill, rows in zip(fillers, table, strict=True):
+        for number, row in enumerate(rows):
+            fill(number * _STRIDE, row)
+    requests, *means = table.reshape(len(fillers), -1)
+    totals = np.cumsum(requests + 1e-9)
+    return np.transpose(means)[
+        totals.searchsorted((np.arange(_PLAYED) + 0.5) / _PLAYED * totals[-1])
+    ]
 
 
 def _sums(counts: Floats | Integers, sizes: Floats) -> Floats:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.cluster.vq import vq
+from scipy.spatial.distance import cdist
 
 from hurstream.models.fitted.mark_tables import (
     MAX_PRECISION,
@@ -26,7 +27,7 @@ from hurstream.models.numerics.jit import Floats, Integers
 _POOLS = 32
 _SIZES = 8192  # in all pools together
 _FEWEST = 128  # requests for each pool
-_ROUNDS = 12
+_ROUNDS, _BALANCING_ROUNDS = 12, 100
 _CLUSTERED = 2**15  # requests
 _RIDGE = 0.01  # of a variance, since one mark may be the sum of others
 
@@ -79,8 +80,8 @@ def recorded_rows(rows: Floats) -> MarkTables:
     return MarkTables(rows[((np.arange(kept) + 0.5) * (len(rows) / kept)).astype(np.int64)])
 
 
-def pooled_rows(counts: Integers, rows: Floats, means: Floats) -> MarkTables:
-    """A twin's tables. `means` has a row for each slot."""
+def pooled_rows(counts: Integers, rows: Floats, means: Floats, played: Floats) -> MarkTables:
+    """A twin's tables. `means` has a row for each slot, and `played` for some of its requests."""
     units = np.maximum(rows.mean(axis=0), 1e-30)
     places, slots = np.sqrt(means / units), np.repeat(np.arange(len(counts)), counts)
     wanted = min(max(len(rows) // _FEWEST, 1), _POOLS)
@@ -88,16 +89,38 @@ def pooled_rows(counts: Integers, rows: Floats, means: Floats) -> MarkTables:
     used, members = np.unique(vq(places, centres)[0][slots], return_inverse=True)
     most = _SIZES // max(rows.shape[1], 2) // len(used)
     samples = [_sample(rows[members == pool], units, most) for pool in range(len(used))]
-    moments = [_moments(sample / units, weights) for sample, weights in samples]
     pools = Pools(
         np.cumsum([0, *(len(weights) for _, weights in samples)]),
         np.cumsum(np.concatenate([[0], *(weights for _, weights in samples)])),
         units,
-        centres[used],
-        np.array([mean for mean, _ in moments]),
-        np.array([precision for _, precision in moments]),
+        centres[used].T,
+        *_balance(centres[used], np.bincount(members) / len(members), played / units),
+        np.array([_precision(sample / units, weights) for sample, weights in samples]),
     )
     return MarkTables(np.concatenate([sample for sample, _ in samples]), pools)
+
+
+def _balance(centres: Floats, shares: Floats, played: Floats) -> tuple[Floats, Floats]:
+    """Handicaps that give each pool its share of the twin's requests, and each one's average.
+
+    A cascade blurs the log's few kinds of stretch, so without them the sizes would lean towards
+    the middling pools. Each pool in turn gets the handicap that leaves it just its share.
+    """
+    distances = cdist(centres, np.sqrt(played), "sqeuclidean")
+    handicaps, counts = np.zeros(len(centres)), np.rint(shares * len(played)).astype(np.int64)
+    for pool in [*range(len(centres))] * _BALANCING_ROUNDS * (len(centres) > 1):
+        own = distances[pool].copy()
+        distances[pool] = np.inf
+        margins = np.sort(distances.min(axis=0) - own)[::-1]
+        step = margins[max(counts[pool] - 1, 0) :][:2].mean()
+        handicaps[pool] += step
+        distances[pool] = own + step
+    nearest = distances.argmin(axis=0)
+    means = [
+        played[nearest == pool].mean(axis=0) if (nearest == pool).any() else centre**2
+        for pool, centre in enumerate(centres)
+    ]
+    return handicaps, np.array(means)
 
 
 def _centres(points: Floats, count: int) -> Floats:
@@ -152,9 +175,8 @@ def _sample(rows: Floats, units: Floats, most: int) -> tuple[Floats, Integers]:
     return distinct[chosen], np.maximum(np.rint(weights), 1).astype(np.int64)
 
 
-def _moments(rows: Floats, weights: Integers) -> tuple[Floats, Floats]:
-    """The mean, and the inverse of the covariance."""
-    mean = np.average(rows, 0, weights)
-    covariance = (rows - mean).T * weights @ (rows - mean) / weights.sum()
+def _precision(rows: Floats, weights: Integers) -> Floats:
+    gaps = rows - np.average(rows, 0, weights)
+    covariance = gaps.T * weights @ gaps / weights.sum()
     ridge = _RIDGE * covariance.diagonal() + 2 / MAX_PRECISION
-    return mean, np.linalg.inv(covariance + np.diag(ridge))
+    return np.asarray(np.linalg.inv(covariance + np.diag(ridge)))

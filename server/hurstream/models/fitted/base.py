@@ -22,7 +22,7 @@ MAX_SAMPLES = 2**18  # of a replay: 2 MiB on the wire, half of what a gRPC messa
 _JUMBO_FRAME = 9018
 _MOST_MERGED, _MOST_SPREAD, _MOST_TICKS = 100_000, 10**10, 10**6
 _ONE = Fraction(1)
-_BYTES_PER_MARK_CHARACTER = 5  # the text, its message, and its rows as floats
+_BYTES_PER_MARK_CHARACTER = 9  # the text, its message, and the arrays made of it
 
 
 class FittedModel(SeekableModel):

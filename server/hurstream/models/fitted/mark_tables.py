@@ -4,8 +4,8 @@ The text is base64 of these little-endian fields, for k marks:
 
     u1 layout (1), u1 k, u1 bytes of a size (4 for u4, 8 for f8), u1 n, u4 r, sizes × r × k
     and if n > 0, for a twin's n pools:
-        u4 rows × n, u4 weights × r, f8 units × k, f8 centres × n × k, f8 means × n × k,
-        f8 precisions × n × k × k
+        u4 rows × n, u4 weights × r, f8 units × k, f8 centres × k × n, f8 handicaps × n,
+        f8 means × n × k, f8 precisions × n × k × k
 
 Like a twin's tables they come from anywhere, and reach kernels that check no bounds.
 """
@@ -45,23 +45,20 @@ class Mark(KeyTable):
 
 
 class Pools(NamedTuple):
-    """A twin's rows, in groups that came at times with like mean sizes. See `packets.marks`."""
+    """A twin's rows, in groups that came at times with like mean sizes. See `marks.drawn`."""
 
     starts: Integers  # each pool's first row, and then the number of rows
     totals: Integers  # the weights of the rows before each row, and then of all
-    units: Floats  # what each mark is divided by, for the three below
-    centres: Floats  # a row for each pool: the square roots of the mean sizes that it is for
-    means: Floats  # of its rows
-    precisions: Floats  # the inverse of their covariance
+    units: Floats  # what each mark is divided by, for those below
+    centres: Floats  # a column for each pool: the square roots of the mean sizes that it is for
+    handicaps: Floats  # added to the squared distance from each centre
+    means: Floats  # a row for each pool: the average of the mean sizes that choose it
+    precisions: Floats  # the inverse of the covariance of its rows
 
 
 class MarkTables(NamedTuple):
     rows: Floats  # a column for each mark
     pools: Pools | None = None  # a replay has none, and its rows are in the log's order
-
-    @property
-    def whole(self) -> list[bool]:
-        return [bool((column == np.floor(column)).all()) for column in self.rows.T]
 
 
 def size_bytes(rows: Floats) -> int:
@@ -73,7 +70,7 @@ def pack_marks(tables: MarkTables) -> str:
     rows, pools = tables
     width = size_bytes(rows)
     fields: list[tuple[str, ArrayLike]] = [
-        ("u1", [_LAYOUT, rows.shape[1], width, 0 if pools is None else len(pools.centres)]),
+        ("u1", [_LAYOUT, rows.shape[1], width, 0 if pools is None else len(pools.means)]),
         ("<u4", len(rows)),
         ("<u4" if width == 4 else "<f8", rows),
     ]
@@ -129,7 +126,8 @@ def _pools(fields: Fields, pools: int, rows: int, marks: int) -> Pools:
         starts,
         running(rows, "weight", MAX_WEIGHT),
         table("unit", 1e-30, MAX_SIZE, marks),
-        table("centre", 0, MAX_SIZE, pools, marks),
+        table("centre", 0, MAX_SIZE, marks, pools),
+        table("handicap", -MAX_SIZE, MAX_SIZE, pools),
         table("mean", 0, MAX_SIZE, pools, marks),
         table("precision", -MAX_PRECISION, MAX_PRECISION, pools, marks, marks),
     )

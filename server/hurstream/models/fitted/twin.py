@@ -111,7 +111,7 @@ class TwinModel(ChannelledModel):
             raise SpecError("common_tables", "common_tables go with channels")
         super().check()
         self._continued = "hurst" in self.model_fields_set
-        if len(self.mark_means) != len(self.marks):
+        if self.marks and len(self.mark_means) != len(self.marks):
             raise SpecError("mark_means", "mark_means must have one entry for each of marks")
 
     def mark_cascades(self) -> Cascades:

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from hurstream.models.contract.keys import SpecError, shown
 from hurstream.models.contract.process import Sizes
-from hurstream.models.numerics.jit import Floats, Integers
+from hurstream.models.numerics.jit import Floats, Integers, kernel
 from hurstream.models.numerics.rng import seed_rng, uniforms
 from hurstream.models.packets.sizes import Mix, SizeSequence
 
@@ -96,8 +96,8 @@ class Cutter:
             totals = spent + np.cumsum(costs, dtype=np.float64)
             due = totals - costs / 2
             due = due[: np.searchsorted(due, flowed[-1])]
-            slots = np.searchsorted(flowed, due, "right") - 1
-            positions = slots + (due - flowed[slots]) / (flowed[slots + 1] - flowed[slots])
+            slots, positions = np.empty((2, len(due)))
+            _locate(flowed, due, slots, positions)
 
             # In a full batch, the last packet only marks where the next batch starts.
             full = len(due) > BATCH
@@ -107,7 +107,7 @@ class Cutter:
                 low = np.maximum(slots[:taken], start)
                 high = np.minimum(slots[:taken] + 1, stop)
                 positions[:taken] = np.sort(low + uniforms(self._rng, taken) * (high - low))
-            times = to_seconds(positions, slots.astype(float), first_slot, self._slot_seconds)
+            times = to_seconds(positions, slots, first_slot, self._slot_seconds)
             until = times[-1] if full else (first_slot + stop) * self._slot_seconds
             yield Batch(times[:taken], self.sizes.take(taken), float(until))
 
@@ -115,3 +115,16 @@ class Cutter:
             if not full:
                 self._remainder = flowed[-1] - spent
                 return
+
+
+@kernel
+def _locate(flowed: Floats, due: Floats, slots: Floats, positions: Floats) -> None:
+    """Where each amount has flowed. They rise, and lie within what flows in all."""
+    index = slot = 0
+    while index < len(due) and slot + 1 < len(flowed):
+        slots[index] = slot
+        passed = flowed[slot + 1] <= due[index]
+        index, slot = index + (not passed), slot + passed
+    for index in range(len(due)):
+        slot = int(slots[index])
+        positions[index] = slot + (due[index] - flowed[slot]) / (flowed[slot + 1] - flowed[slot])

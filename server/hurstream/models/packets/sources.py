@@ -16,6 +16,7 @@ from hurstream.models.shaping.factors import peak_mean, shape
 from hurstream.models.stream import open_stream
 
 MAX_SLOTS = 1024  # read at a time
+_TWINS_SLOTS = 4096  # of a twin since 1.2, whose requests are often few a slot
 
 
 def new_cutter(model: Model, sizes: str | None, spacing: str | None) -> Cutter:
@@ -52,7 +53,8 @@ def packet_batches(model: Model, cutter: Cutter, *, resize: bool) -> Iterator[Ba
 def sample_blocks(model: Model) -> Iterator[Floats]:
     """The samples in blocks that the spec alone fixes, since sums are rounded block by block."""
     stream = open_stream(model)
-    while len(values := stream.read(min(block_size(model.work), MAX_SLOTS))):
+    most = _TWINS_SLOTS if model.scaling is Scaling.OWN and model.unit != "bytes" else MAX_SLOTS
+    while len(values := stream.read(min(block_size(model.work), most))):
         yield values
 
 

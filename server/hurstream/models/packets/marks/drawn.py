@@ -2,16 +2,19 @@
 
 The twin's channels give the mean sizes m that a slot's requests are to have. They hold the slow
 drift and the tie to the load, but not the scatter of single requests, so they serve any rate. A
-request draws two rows x and y from the pool nearest to m, whose rows have mean μ and covariance Σ,
-and keeps x with the chance ½ + ½(x − y)·Σ⁻¹(m − μ). Its expected sizes are then m.
+request draws two rows x and y from the pool nearest to m, and keeps x with the chance
+½ + ½(x − y)·Σ⁻¹(m − μ), where Σ is the covariance of the pool's rows and μ the average m that
+chooses it. That moves its expected sizes by m − μ, and on average leaves each row its weight.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hurstream.models.fitted.mark_tables import Pools
+from hurstream.models.contract.seekable import Filler
+from hurstream.models.fitted.mark_tables import Pools, unpack_marks
 from hurstream.models.fitted.reslotting import window
 from hurstream.models.fitted.twin import TwinModel
 from hurstream.models.numerics.jit import Floats, Integers, inlined, kernel
@@ -21,21 +24,38 @@ from hurstream.models.packets.marks.recorded import total_at
 from hurstream.models.shaping.envelope import envelope_factors
 
 _WRAP = 2**64  # where the trace's slots start again
+_GUIDE_BITS = 9
+
+
+def mean_fillers(model: TwinModel) -> list[Filler]:
+    """Each mark's mean size, in the trace's slots."""
+    cascades, seconds = model.mark_cascades(), model.trace_slot_seconds or model.slot_seconds
+    return [
+        mean.level_filler(cascades.filler(number, model.seed), seconds)
+        for number, mean in enumerate(model.mark_means, start=1)
+    ]
+
+
+@functools.lru_cache(maxsize=4)
+def _guides(text: str) -> Integers:
+    """For each pool, the row at each of many equal steps through its weight."""
+    pools = unpack_marks(text).pools
+    assert pools is not None
+    edges = pools.totals[pools.starts][:, None]
+    steps = edges[:-1] + (np.diff(edges, axis=0) * np.arange(1 << _GUIDE_BITS) >> _GUIDE_BITS)
+    return np.asarray(pools.totals.searchsorted(steps, "right") - 1)
 
 
 class Drawn:
-    def __init__(
-        self, model: TwinModel, rows: Floats, pools: Pools, key: np.uint64, block: int
-    ) -> None:
-        self._rows, self._pools, self._key = rows, pools, key
-        cascades = model.mark_cascades()
-        self._counts, self._envelope = cascades.filler(0, model.seed), model.envelope
-        self._ratio = model.slot_ratio
+    def __init__(self, model: TwinModel, key: np.uint64, block: int) -> None:
+        assert model.mark_tables is not None
+        self._rows, pools = unpack_marks(model.mark_tables)
+        assert pools is not None
+        self._pools, self._guides, self._key = pools, _guides(model.mark_tables), key
+        self._counts, self._envelope = model.mark_cascades().filler(0, model.seed), model.envelope
+        self._fillers, self._ratio = mean_fillers(model), model.slot_ratio
         self._seconds = model.trace_slot_seconds or model.slot_seconds  # of the trace's slots
-        self._fillers = [
-            mean.level_filler(cascades.filler(number, model.seed), self._seconds)
-            for number, mean in enumerate(model.mark_means, start=1)
-        ]
+        self._scratch = np.empty(len(pools.means)), np.empty(len(pools.units))
         self._block = max(int(block / self._ratio), 1)  # in the stream's slots
         self._number, self._start = -1, 0.0
         self._means, self._requests = np.empty((0, 0)), np.empty(0)
@@ -50,8 +70,8 @@ class Drawn:
             _key_requests(self._key, slots[part], ranks[part], words)
             within, ratio = slots[part] - number * self._block, float(self._ratio)
             _place(within, words, ratio, self._start, self._requests, out[part])
-            scratch = np.empty((2, len(self._means)))
-            _draw(self._rows, self._pools, self._means, words, scratch, out[part])
+            tables = self._rows, self._pools, self._guides
+            _draw(*tables, self._means, words, self._scratch, out[part])
 
     def _load(self, number: int) -> None:
         """Compute a block's mean sizes, and if slots are merged, the running sum of its counts."""
@@ -62,6 +82,7 @@ class Drawn:
         means = np.empty((len(self._fillers), count))
         for fill, row in zip(self._fillers, means, strict=True):
             fill(first, row)
+        means /= self._pools.units[:, None]
         requests = np.zeros(count + 1 if self._ratio > 1 else 0)
         if len(requests):
             self._counts(first, requests[1:])
@@ -79,16 +100,6 @@ def _key_requests(key: np.uint64, slots: Integers, ranks: Integers, words: NDArr
         words[index] = mix(mix(key + np.uint64(slots[index])) + np.uint64(ranks[index]))
 
 
-@inlined
-def _last_at_most(values: NDArray[Any], first: int, count: int, wanted: float) -> int:
-    """Of `count` rising values from `first` on, the last that is at most `wanted`, or the first."""
-    while count > 1:
-        half = count >> 1
-        first += half * (values[first + half] <= wanted)
-        count -= half
-    return first
-
-
 @kernel
 def _place(
     slots: Integers, words: NDArray[Any], ratio: float, origin: float, totals: Floats, out: Integers
@@ -99,51 +110,69 @@ def _place(
         if len(totals):
             low, high = total_at(totals, start), total_at(totals, start + ratio)
             wanted = low + fraction(mix(~words[index])) * (high - low)
-            out[index] = _last_at_most(totals, 0, len(totals) - 1, wanted)
+            place, count = 0, len(totals) - 1
+            while count > 1:
+                half = count >> 1
+                place, count = place + half * (totals[place + half] <= wanted), count - half
+            out[index] = place
         else:
             out[index] = np.int64(start + 0.5 * ratio)
 
 
 @inlined
-def _aim(pools: Pools, means: Floats, place: int, scratch: Floats) -> int:
-    """The pool for a slot's mean sizes. Leaves Σ⁻¹(m − μ) in `scratch[1]`."""
-    marks, nearest, least = len(pools.units), 0, np.inf
-    for mark in range(marks):
-        scratch[0, mark] = means[mark, place] / pools.units[mark]
-        scratch[1, mark] = np.sqrt(scratch[0, mark])
-    for pool in range(len(pools.centres)):
-        distance = 0.0
-        for mark in range(marks):
-            gap = scratch[1, mark] - pools.centres[pool, mark]
-            distance += gap * gap
-        if distance < least:
-            nearest, least = pool, distance
-    for mark in range(marks):
+def _aim(pools: Pools, means: Floats, place: int, distances: Floats, tilts: Floats) -> int:
+    """The pool for a slot's mean sizes. Leaves Σ⁻¹(m − μ) in `tilts`."""
+    for pool in range(len(distances)):
+        distances[pool] = pools.handicaps[pool]
+    for mark in range(len(tilts)):
+        root, centres = np.sqrt(means[mark, place]), pools.centres[mark]
+        for pool in range(len(distances)):
+            distances[pool] += (root - centres[pool]) * (root - centres[pool])
+    nearest, least = 0, np.inf
+    for pool in range(len(distances)):
+        if distances[pool] < least:
+            nearest, least = pool, distances[pool]
+    for mark in range(len(tilts)):
         tilt = 0.0
-        for other in range(marks):
-            gap = scratch[0, other] - pools.means[nearest, other]
+        for other in range(len(tilts)):
+            gap = means[other, place] - pools.means[nearest, other]
             tilt += pools.precisions[nearest, mark, other] * gap
-        scratch[1, mark] = tilt / pools.units[mark]
+        tilts[mark] = tilt / pools.units[mark]
     return nearest
+
+
+@inlined
+def _row(totals: Integers, guide: Integers, low: int, weight: int, bits: np.uint64) -> np.uint64:
+    """The row that 32 random bits pick from a pool, whose weights run from `low` on."""
+    wanted = low + int(float(np.int64(bits)) * 2.0**-32 * weight)
+    row = np.uint64(guide[bits >> np.uint64(32 - _GUIDE_BITS)])
+    while totals[row + np.uint64(1)] <= wanted:
+        row += np.uint64(1)
+    return row
 
 
 @kernel
 def _draw(
-    rows: Floats, pools: Pools, means: Floats, words: NDArray[Any], scratch: Floats, out: Integers
+    rows: Floats,
+    pools: Pools,
+    guides: Integers,
+    means: Floats,
+    words: NDArray[Any],
+    scratch: tuple[Floats, Floats],
+    out: Integers,
 ) -> None:
     """`out` comes with each request's place in `means`, and leaves with its row."""
-    place, first, count = -1, 0, 1
+    place, pool, low, weight, tilts = -1, 0, 0, 0, scratch[1]
     for index in range(len(out)):
         wanted = min(max(out[index], 0), means.shape[1] - 1)
         if wanted != place:
-            place, pool = wanted, _aim(pools, means, wanted, scratch)
-            first, count = pools.starts[pool], pools.starts[pool + 1] - pools.starts[pool]
-        low, word = pools.totals[first], words[index]
-        weight = (pools.totals[first + count] - low) * 2.0**-32
-        upper, lower = np.int64(word >> np.uint64(32)), np.int64(word & np.uint64(2**32 - 1))
-        one = _last_at_most(pools.totals, first, count, low + int(upper * weight))
-        other = _last_at_most(pools.totals, first, count, low + int(lower * weight))
+            place, pool = wanted, _aim(pools, means, wanted, scratch[0], tilts)
+            low = pools.totals[pools.starts[pool]]
+            weight = pools.totals[pools.starts[pool + 1]] - low
+        word = words[index]
+        one = _row(pools.totals, guides[pool], low, weight, word >> np.uint64(32))
+        other = _row(pools.totals, guides[pool], low, weight, word & np.uint64(2**32 - 1))
         lean = 0.0
-        for mark in range(rows.shape[1]):
-            lean += (rows[one, mark] - rows[other, mark]) * scratch[1, mark]
-        out[index] = one if 2 * fraction(mix(word)) - 1 < lean else other
+        for mark in range(len(tilts)):
+            lean += (rows[one, mark] - rows[other, mark]) * tilts[mark]
+        out[index] = other + (one - other) * np.uint64(2 * fraction(mix(word)) - 1 < lean)

@@ -2,8 +2,10 @@
 
 import functools
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hurstream.models.contract.model import Model
 from hurstream.models.contract.spec import Spec
@@ -48,12 +50,9 @@ class Marker:
 
     def __init__(self, model: FittedModel, block: int) -> None:
         assert model.mark_tables is not None
-        tables = unpack_marks(model.mark_tables)
-        self._model, self._block, (self._rows, self._pools) = model, block, tables
-        self._kinds = {
-            mark.name: np.int64 if whole else np.float64
-            for mark, whole in zip(model.marked, tables.whole, strict=True)
-        }
+        self._model, self._block = model, block
+        names = (mark.name for mark in model.marked)
+        self._columns = dict(zip(names, _columns(model.mark_tables), strict=True))
 
     @functools.cached_property
     def _source(self) -> Drawn | Recorded:
@@ -61,13 +60,12 @@ class Marker:
         run = played_run(self._model)
         key = np.uint64(seed_rng(run.seed, _MARKS_CHILD)[0])
         if isinstance(run, Replay):
-            return Recorded(run, len(self._rows), key, exact=self._model.exact_mean)
+            return Recorded(run, key, exact=self._model.exact_mean)
         assert isinstance(run, TwinModel)
-        assert self._pools is not None
-        return Drawn(run, self._rows, self._pools, key, self._block)
+        return Drawn(run, key, self._block)
 
     def none(self) -> Marks:
-        return {name: np.empty(0, kind) for name, kind in self._kinds.items()}
+        return {name: column[:0] for name, column in self._columns.items()}
 
     def of_counts(self, offset: int, counts: Floats) -> Marks:
         """The marks of all requests in the slots from `offset` on, which hold `counts`."""
@@ -90,10 +88,15 @@ class Marker:
         ranks, chosen = np.empty_like(slots), np.empty_like(slots)
         _rank(slots, first_rank, ranks)
         self._source.choose(slots, ranks, chosen)
-        return {
-            name: self._rows[:, column][chosen].astype(kind)
-            for column, (name, kind) in enumerate(self._kinds.items())
-        }
+        return {name: column.take(chosen) for name, column in self._columns.items()}
+
+
+@functools.lru_cache(maxsize=4)
+def _columns(text: str) -> list[NDArray[Any]]:
+    return [
+        column.astype(np.int64 if (column == np.floor(column)).all() else np.float64)
+        for column in unpack_marks(text).rows.T
+    ]
 
 
 @kernel

@@ -6,6 +6,7 @@ Of a long log the tables have only every so many.
 
 import numpy as np
 
+from hurstream.models.fitted.mark_tables import unpack_marks
 from hurstream.models.fitted.replay import Replay
 from hurstream.models.numerics.jit import Floats, Integers, inlined, kernel
 from hurstream.models.numerics.keyed import mix
@@ -13,13 +14,11 @@ from hurstream.models.numerics.rng import fraction
 
 
 class Recorded:
-    def __init__(self, model: Replay, rows: int, key: np.uint64, *, exact: bool) -> None:
-        self._totals, self._start, self._rows, self._key = (
-            model.running_totals(),
-            model.start,
-            rows,
-            key,
-        )
+    def __init__(self, model: Replay, key: np.uint64, *, exact: bool) -> None:
+        """`exact` says that the counts are corrected to an exact total."""
+        assert model.mark_tables is not None
+        self._totals, self._start, self._key = model.running_totals(), model.start, key
+        self._rows = len(unpack_marks(model.mark_tables).rows)
         self._ratio = float(model.slot_ratio)
         plain = model.scale() == 1 and model.envelope is None and not exact
         changed = [change.offset for change in model.mean_changes[:1]]
@@ -35,6 +34,12 @@ def total_at(totals: Floats, position: float) -> float:
     """A running sum, between the edges of two slots."""
     slot = min(max(int(position), 0), len(totals) - 2)
     return float(totals[slot] + (position - slot) * (totals[slot + 1] - totals[slot]))
+
+
+@inlined
+def _rest(value: float, period: float) -> float:
+    """Quicker than %."""
+    return float(value - period * np.floor(value / period))
 
 
 @kernel
@@ -54,10 +59,10 @@ def _recall(
     low = span = turn = 0.0
     for index in range(len(slots)):
         if index == 0 or slots[index] != slots[index - 1]:
-            position = (start + slots[index] * ratio) % loop
+            position = _rest(start + slots[index] * ratio, loop)
             low, loops = total_at(totals, position), np.floor((position + ratio) / loop)
             span = loops * total + total_at(totals, position + ratio - loops * loop) - low
             turn = span * fraction(mix(key + np.uint64(slots[index])))
             turn = 0.5 if slots[index] < plain_slots else turn
-        request = low + (ranks[index] + turn) % span if span > 0 else low
-        out[index] = min(max(int(request % total * (rows / total)), 0), rows - 1)
+        request = low + _rest(ranks[index] + turn, span) if span > 0 else low
+        out[index] = min(max(int(_rest(request, total) * (rows / total)), 0), rows - 1)
