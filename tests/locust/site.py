@@ -27,6 +27,18 @@ class Visitor(ArrivalUser, {base}):
         self.client.get(f"/{{os.getpid()}}", name="/")
 """
 
+MARKED = """
+from locust import FastHttpUser, task
+from hurstream.locust import ArrivalUser
+
+class Visitor(ArrivalUser, FastHttpUser):
+    stream = "{name}"
+
+    @task
+    def ask(self):
+        self.client.get("/{{prompt_tokens}}/{{completion_tokens}}".format(**self.marks), name="/")
+"""
+
 SHAPE = """
 from locust import HttpUser, constant_throughput, task
 from hurstream.locust import StreamShape

@@ -10,7 +10,9 @@ import re
 import pytest
 
 from hurstream.models import open_stream
-from tests.locust.site import SHAPE, USER, Site, headless, run_locust, run_with_workers
+from hurstream.models.packets import open_packets
+from tests.locust.site import MARKED, SHAPE, USER, Site, headless, run_locust, run_with_workers
+from tests.models.packets import logs
 from tests.players.wire import running
 from tests.servers import wait_for
 
@@ -52,6 +54,26 @@ def test_workers_take_turns_and_add_up_to_the_stream(server, client, name, locus
     assert len(site.requests) == REQUESTS
     shares = collections.Counter(worker for _, worker in site.requests).values()
     assert (len(shares), max(shares) - min(shares) <= 1) == (3, True)
+
+
+@pytest.mark.parametrize("workers", [0, 2])
+def test_the_site_receives_the_sizes_of_a_logs_twin(server, client, name, locustfile, workers):
+    spec = logs.spec("twin") | {
+        "mean": 17,
+        "length": 20,
+        "mean_changes": [{"offset": 7, "mean": 0}],
+    }
+    client.create_stream(name, spec)
+    with Site() as site:
+        if workers:
+            done = run_with_workers(locustfile(MARKED), site, server, workers)
+        else:
+            done = run_locust(locustfile(MARKED), site, server, "--stop-timeout", 30)
+    assert done.returncode == 0, done.stderr
+    prompts, answers, _ = open_packets(spec).read(10**4).marks.values()
+    assert len(prompts) > 30
+    planned = [f"/{prompt}/{answer}" for prompt, answer in zip(prompts, answers, strict=True)]
+    assert sorted(path for _, path in site.requests) == sorted(planned)
 
 
 def test_an_arrival_without_a_free_user_is_a_failure(server, client, name, locustfile):

@@ -88,14 +88,11 @@ class Limits:
     def flows(self, spec: Spec, flows: int, size: int) -> None:
         """Refuse flows that together pass what one spec may take. `size` is their bytes."""
         self.fits("flows", f"{flows:,} flows of this spec need", size)
-        if parse_model(spec).fixed_length:
-            first, most, flag = (
-                spec.length or 0,
-                self._settings.max_block_length,
-                "--max-block-length",
-            )
+        fixed = parse_model(spec).fixed_length
+        first = (spec.length or 0) if fixed or spec.exact_mean else 1
+        if fixed:
+            most, flag = self._settings.max_block_length, "--max-block-length"
         else:
-            first = (spec.length or 0) if spec.exact_mean else 1
             most, flag = self._most_replayed(spec), "--max-replay"
         if flows * first > most:
             problem = f"{flows:,} flows first compute {flows * first:,} samples"

@@ -3,13 +3,15 @@
 import functools
 
 import numpy as np
+import pytest
 
 from hurstream.analysis import fit
 from hurstream.models import open_stream
+from hurstream.models.packets.marks.stand_ins import marked_stand_ins
 from hurstream.traces import Trace
 
 SLOT, SLOTS = 0.3, 2003
-MODELS = ("twin", "replay")
+MODELS = (pytest.param("twin", marks=pytest.mark.slow), "replay", "stand-in")
 NAMES = ("prompt_tokens", "completion_tokens", "seconds")
 
 
@@ -28,17 +30,20 @@ def log():
     return counts, np.column_stack([prompts, answers, np.round(answers * 0.021, 3)])
 
 
-def trace():
-    counts, rows = log()
-    marks, roles = dict(zip(NAMES, rows.T, strict=True)), ("input_tokens", "output_tokens")
-    named = dict(zip(roles, NAMES, strict=False))
-    return Trace(counts.astype(float), SLOT, "requests", "", marks=marks, mark_roles=named)
+def fit_log(counts, marks, model="twin", **roles):
+    trace = Trace(counts.astype(float), SLOT, "requests", "", marks=marks, mark_roles=roles)
+    return fit(trace, model, seed=5)
 
 
 @functools.cache
 def fitted(model):
-    return fit(trace(), model, seed=5)
+    counts, rows = log()
+    marks = dict(zip(NAMES, rows.T, strict=True))
+    return fit_log(counts, marks, model, input_tokens=NAMES[0], output_tokens=NAMES[1])
 
 
 def spec(model):
+    """The stand-in is a twin of nothing, which takes no time to fit."""
+    if model == "stand-in":
+        return [*marked_stand_ins()][-1] | {"slot_seconds": SLOT}
     return fitted(model).spec.to_dict()

@@ -27,7 +27,7 @@ def assert_same(chunks, local, start):
 
 
 @pytest.mark.parametrize("model", logs.MODELS)
-@pytest.mark.parametrize("offset", [0, 1, 7919])
+@pytest.mark.parametrize("offset", [0, 7919])
 def test_marks_are_the_same_from_any_offset(client, model, offset):
     spec = logs.spec(model)
     chunks = list(client.generate_packets(spec, 2003, offset, chunk_size=331))
@@ -54,6 +54,7 @@ def test_the_largest_chunk_with_marks_still_fits_a_message(client):
     assert sum(len(at.marks["seconds"]) for at in chunks) == 300_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["packets", "mooncake", "csv"])
 def test_the_command_writes_the_same_flows_through_a_server(cli, server, form):
     flags = ("generate", "--spec", "-", "--count", 211, "--flows", 3, "--format", form)

@@ -1,5 +1,6 @@
 """`generate --flows`, as tshark and a CSV reader see it."""
 
+import json
 import subprocess
 
 import numpy as np
@@ -35,3 +36,14 @@ def test_flows_that_cannot_be_written_are_refused(cli, flags, cause):
     done = cli("generate", *FLAGS, *flags)
     assert (done.returncode, done.stdout) == (1, "")
     assert cause in done.stderr
+
+
+@pytest.mark.slow
+def test_formats_without_flows_get_them_merged(cli):
+    flags = ("generate", "load", "--rate", "7.3rps", "--count", 1000, "--seed", 1, "--flows", 7)
+    plan = cli(*flags, "--format", "packets").stdout.splitlines()
+    times = np.loadtxt(plan[1:], delimiter=",")[:, 0]
+    lines = cli(*flags, "--format", "guidellm").stdout.splitlines()
+    assert [json.loads(line)["timestamp"] for line in lines] == pytest.approx(times, abs=1e-6)
+    counts = np.bincount((times / 0.01).astype(int), minlength=1000)
+    assert np.array_equal(np.loadtxt(cli(*flags).stdout.splitlines()), counts)
