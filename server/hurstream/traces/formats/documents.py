@@ -84,10 +84,6 @@ def _note_warnings(document: dict[str, Any], reading: Reading) -> None:
         reading.note("prometheus_note", f"Prometheus notes: {str(note)[:500]!r}")
 
 
-def read_json(text: bytes, reading: Reading) -> Measurements:
-    return read_document(load_json(text), reading)
-
-
 def read_document(document: Any, reading: Reading) -> Measurements:
     try:
         if isinstance(document, dict):
