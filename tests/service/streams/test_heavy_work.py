@@ -131,13 +131,19 @@ def generate_packets(service, spec):
     return first_of(service.GeneratePackets(build(pb.GeneratePacketsRequest, spec, count=1)))
 
 
+def generate_flows(service, spec):
+    spec = spec | {"length": spec["length"] // 2}
+    request = build(pb.GeneratePacketsRequest, spec, count=1, flows=2)
+    return first_of(service.GeneratePackets(request))
+
+
 async def pull(service, spec):
     name = str(spec["length"])
     await service.CreateStream(build(pb.CreateStreamRequest, spec, name=name))
     return await service.Pull(pb.PullRequest(name=name, count=1))
 
 
-@pytest.mark.parametrize("read", [generate, generate_packets, pull])
+@pytest.mark.parametrize("read", [generate, generate_packets, generate_flows, pull])
 def test_a_long_pass_holds_up_nobody_and_ends_with_its_call(calls, read):
     async def run():
         async with replicas(1) as (service,):

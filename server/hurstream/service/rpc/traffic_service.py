@@ -7,7 +7,6 @@ from contextlib import aclosing, suppress
 
 from hurstream._wire import packed
 from hurstream.models import list_models
-from hurstream.models.contract.model import Model
 from hurstream.service.errors import Invalid, NotFound, PastTheEnd
 from hurstream.service.limits import end_of
 from hurstream.service.stores.base import Store, deleted
@@ -79,7 +78,6 @@ class TrafficService:
         wanted = await self._resolve(request.spec)
         spec, opening = wanted.spec, wanted.opening
         delivery = PacketDelivery(request, spec, self._resources)
-        await self._make_pass(spec)
         async with aclosing(delivery.chunks(opening)) as chunks:
             async for chunk in chunks:
                 yield chunk
@@ -89,20 +87,15 @@ class TrafficService:
             message.ByteSize(), lambda: Definition.of(self._limits.spec(message))
         )
 
-    async def _make_pass(self, spec: Model) -> None:
-        """That of `exact_mean`, so that it can be cancelled. Equal specs share its result."""
-        if spec.exact_mean and not spec.fixed_length:
-            with Producer(spec, self._resources) as producer:
-                await producer.compute_run()
-
     async def CreateStream(self, request: pb.CreateStreamRequest) -> pb.CreateStreamResponse:
         name = self._limits.name(request.name)
         wanted = await self._resolve(request.spec)
         start_time = request.start_time if request.HasField("start_time") else None
         if start_time is not None:
             check_start_time(start_time)
-        if wanted.spec.fitted:  # it may have no stretch near its exact total, and is then refused
-            await self._make_pass(wanted.spec)
+        if wanted.spec.fitted and wanted.spec.exact_mean:
+            with Producer(wanted.spec, self._resources) as producer:
+                await producer.compute_run()  # which refuses a total that no stretch is near
         seeded = request.spec.HasField("seed")
         stream, record = await self._directory.create(name, wanted, seeded, start_time)
         return pb.CreateStreamResponse(stream=_describe(stream, record.cursor))

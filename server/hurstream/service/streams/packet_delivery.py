@@ -1,22 +1,28 @@
 """Cuts a packet stream into chunks and puts them on the wire, and gives a pull its marks."""
 
 import math
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Sequence
 from functools import partial
 
 from hurstream._wire import packed
-from hurstream.models import Spec
+from hurstream.models import Spec, open_stream
 from hurstream.models.footprint import footprint
 from hurstream.models.packets import Packets, PacketStream, open_packets
 from hurstream.models.packets.cutter import BATCH
 from hurstream.models.packets.flows import FlowPackets, open_flows
 from hurstream.models.packets.marks import marker_bytes, marks_of, open_marks
 from hurstream.models.registry import parse_model
-from hurstream.models.runs import MAX_FLOWS
+from hurstream.models.runs import MAX_FLOWS, flow_specs
 from hurstream.service.errors import OverLimit, check_range
 from hurstream.service.streams.delivery import DEFAULT_CHUNK_SIZE
 from hurstream.service.streams.pacing import CHUNK_SECONDS, Pacer
-from hurstream.service.streams.producers import Floats, Resources, begins_with_whole_run, slice_size
+from hurstream.service.streams.producers import (
+    Floats,
+    Resources,
+    begins_with_whole_run,
+    make_pass,
+    slice_size,
+)
 from hurstream.v1 import traffic_pb2
 
 _SAMPLES_PER_PACKET = 4  # what a packet costs, in time and in memory
@@ -35,6 +41,7 @@ class PacketDelivery:
         limits = resources.limits
         self._request, self._resources = request, resources
         self._spec = spec
+        self._runs: Sequence[Spec] = ()  # kept, because what their passes found goes with them
         self._size = limits.chunk("chunk_size", request.chunk_size)
         self._size = self._size or min(DEFAULT_CHUNK_SIZE, limits.chunk_size)
         check_range("flows", request.flows, 0, MAX_FLOWS)
@@ -74,6 +81,8 @@ class PacketDelivery:
             memory.lease(self._bytes),
             memory.lease_chunks(samples * max(self._size, DEFAULT_CHUNK_SIZE // 8)),
         ):
+            if self._spec.exact_mean and not parse_model(self._spec).fixed_length:
+                await self._make_passes()
             if self._flows > 1:
                 opened = partial(open_flows, self._spec, self._flows, **self._shape)
                 self._packets = await self._lane.run(opened)
@@ -101,6 +110,13 @@ class PacketDelivery:
                 if packets.offset >= end or self._ended():
                     return
                 start, opening = until, b""
+
+    async def _make_passes(self) -> None:
+        """The first read would make them too, but could not be cancelled meanwhile."""
+        model = parse_model(self._spec)
+        self._runs = await self._lane.run(partial(flow_specs, model, self._flows))
+        for run in self._runs:
+            await make_pass(open_stream(run), self._resources.workers)
 
     def _ended(self) -> bool:
         return self._packets.finished or self._packets.time >= self._until

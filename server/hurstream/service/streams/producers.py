@@ -174,14 +174,18 @@ class Producer:
             # The working arrays are gone.
             self.lease.shrink(8 * (spec.length or 0) + exact_mean_bytes(spec))
         else:
-            while not await workers.bulk.run(lambda: _slice_of_pass(copy)):
-                pass
+            await make_pass(copy, workers)
         self._run_pending = False
 
 
-def _slice_of_pass(stream: Stream) -> bool:
-    """Whether the pass is over."""
-    ends = time.perf_counter() + _PASS_SLICE_SECONDS
-    while not (over := prepare(stream)) and time.perf_counter() < ends:
+async def make_pass(stream: Stream, workers: Workers) -> None:
+    """That of `exact_mean`, in slices. Equal specs share the result while this one lives."""
+
+    def one_slice() -> bool:
+        ends = time.perf_counter() + _PASS_SLICE_SECONDS
+        while not (over := prepare(stream)) and time.perf_counter() < ends:
+            pass
+        return over
+
+    while not await workers.bulk.run(one_slice):
         pass
-    return over
