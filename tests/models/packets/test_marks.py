@@ -125,6 +125,20 @@ def test_sizes_keep_their_distribution_ties_and_memory(model, change, flows):
 
 
 @pytest.mark.slow
+def test_ten_times_the_requests_scatter_ten_times_less():
+    """Sizes without memory, so a slot's mean has the variance σ²/n at any rate."""
+    rng = np.random.default_rng(1)
+    counts = rng.poisson(3, 4001)
+    sizes = np.ceil(rng.exponential(1000, counts.sum()))
+    spec = logs.fit_log(counts, {"bytes": sizes}).spec.to_dict()
+    packets = open_packets(spec := changed(spec, 10)).read(10**6, 8000 * SLOT)
+    counts = open_stream(spec).read(8000).astype(int)
+    sums = np.bincount(np.repeat(np.arange(8000), counts), packets.marks["bytes"] - sizes.mean())
+    # Ten copies of each request would give 10.
+    assert np.sum(sums**2) / counts.sum() / sizes.var() == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.slow
 def test_rare_giants_and_constant_sizes_are_kept():
     rng = np.random.default_rng(2)
     counts = rng.poisson(9 * open_stream({"mean": 1, "seed": 1}).read(1500))

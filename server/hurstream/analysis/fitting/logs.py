@@ -10,8 +10,9 @@ from hurstream._notices import Notice
 from hurstream.analysis.candidates import Keys
 from hurstream.analysis.errors import AnalysisError
 from hurstream.analysis.fitting.figures import CHANCES, Misses, measure, typical
+from hurstream.analysis.fitting.mark_drift import find_drift
 from hurstream.analysis.fitting.mark_means import fit_mark_means
-from hurstream.analysis.fitting.mark_rows import mean_sizes, pooled_rows, recorded_rows
+from hurstream.analysis.fitting.mark_rows import pooled_rows, recorded_rows
 from hurstream.analysis.fitting.scorecard import LOADS, MarkScore, judged_runs
 from hurstream.models import Spec, open_stream
 from hurstream.models.contract.spec import MAX_MEAN
@@ -77,11 +78,11 @@ class Log:
         keys: Keys = {"marks": self._marks}
         if fitted["model"] == "replay":
             return keys | {"mark_tables": pack_marks(recorded_rows(self._rows))}
-        means = [mean_sizes(self._counts, sizes) for sizes in self._rows.T]
+        means, drifts = zip(*(find_drift(self._counts, at) for at in self._rows.T), strict=True)
         named = {mark["name"]: each for mark, each in zip(self._marks, means, strict=True)}
         keys["mark_means"] = fit_mark_means(fitted, traffic, named, slot_seconds, progress)
         played = _played_means(fitted | {"mark_means": keys["mark_means"]})
-        tables = pooled_rows(self._counts, self._rows, np.column_stack(means), played)
+        tables = pooled_rows(self._rows, np.column_stack(drifts), played)
         return keys | {"mark_tables": pack_marks(tables)}
 
     def score(self, traffic: Floats, spec: Spec) -> tuple[MarkScore, ...]:

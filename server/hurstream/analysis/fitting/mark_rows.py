@@ -1,16 +1,7 @@
-"""What a twin or a replay keeps of the sizes of a log's requests; see `models.packets.marks`.
+"""The rows that a twin or a replay keeps of a log's requests; see `models.packets.marks`."""
 
-A slot's mean size is a slow drift plus the scatter of the few requests that it happens to hold.
-Only the drift may go into a channel: drawing rows adds the scatter again, as much as the rate calls
-for. If n = l + r requests with variance s² are shuffled between two halves, the halves' means
-differ by d with E d² = s²(1/l + 1/r). So at each time scale the differences are shrunk until that
-much of their energy is gone, apart for cells with few and with many requests.
-"""
-
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 from scipy.cluster.vq import vq
 from scipy.spatial.distance import cdist
 
@@ -32,47 +23,6 @@ _CLUSTERED = 2**15  # requests
 _RIDGE = 0.01  # of a variance, since one mark may be the sum of others
 
 
-def mean_sizes(counts: Integers, sizes: Floats) -> Floats:
-    """The drift of one mark: its mean in every slot, be there a request or none."""
-    unit = sizes.mean()
-    if sizes.min() == sizes.max():
-        return np.full(len(counts), unit)
-    slots, length = np.repeat(np.arange(len(counts)), counts), 1 << len(counts).bit_length()
-    sums = [np.bincount(slots, (sizes / unit) ** power, length) for power in range(3)]
-    levels = [np.array(sums, np.float64)]
-    while levels[-1].shape[1] > 1:
-        levels.append(levels[-1][:, ::2] + levels[-1][:, 1::2])
-    means = np.ones(1)
-    for wholes, halves in zip(levels[:0:-1], levels[-2::-1], strict=True):
-        own, whole = _ratio(halves[1], halves[0], 0), _ratio(wholes[1], wholes[0], 0).repeat(2)
-        change = np.where(halves[0] > 0, _ratio(own, whole, 1) - 1, 0)
-        means = means.repeat(2) * (1 + _kept(wholes, halves).repeat(2) * change)
-    return np.asarray(np.clip(unit * means[: len(counts)], sizes.min(), sizes.max()))
-
-
-def _ratio(over: ArrayLike, under: NDArray[Any], otherwise: float) -> Floats:
-    ratios = np.full(len(under), float(otherwise))
-    np.divide(over, under, out=ratios, where=under > 0)
-    return ratios
-
-
-def _kept(wholes: Floats, halves: Floats) -> Floats:
-    """The share of the difference between each cell's halves that is drift.
-
-    The rows of both arguments are the numbers of requests, and the sums of sizes and of squares.
-    """
-    (count, total, squares), (left, right) = wholes, (halves[0, ::2], halves[0, 1::2])
-    variance = _ratio(squares - _ratio(total**2, count, 0), count - 1, 0)
-    telling = (left > 0) & (right > 0) & (variance > 1e-12 * _ratio(squares, count, 0))
-    gap = _ratio(halves[1, ::2], left, 0) - _ratio(halves[1, 1::2], right, 0)
-    energy = _ratio(gap**2 * left * right, variance * count, 0) * telling
-    kinds = np.log2(np.maximum(count, 1)).astype(np.int64)
-    cells = np.bincount(kinds, telling)
-    # Less one standard error, so that sizes without memory seldom get any.
-    typical = _ratio(np.bincount(kinds, energy), cells, 0) - np.sqrt(_ratio(2, cells, 0))
-    return np.asarray(np.sqrt(1 - 1 / np.maximum(typical, 1))[kinds])
-
-
 def recorded_rows(rows: Floats) -> MarkTables:
     """A replay's tables: every row, or as many as fit, evenly spread."""
     most = MAX_ROW_BYTES // size_bytes(rows) // rows.shape[1]
@@ -80,13 +30,13 @@ def recorded_rows(rows: Floats) -> MarkTables:
     return MarkTables(rows[((np.arange(kept) + 0.5) * (len(rows) / kept)).astype(np.int64)])
 
 
-def pooled_rows(counts: Integers, rows: Floats, means: Floats, played: Floats) -> MarkTables:
-    """A twin's tables. `means` has a row for each slot, and `played` for some of its requests."""
+def pooled_rows(rows: Floats, drifts: Floats, played: Floats) -> MarkTables:
+    """A twin's tables. `drifts` has each row's mean sizes, and `played` some of the twin's."""
     units = np.maximum(rows.mean(axis=0), 1e-30)
-    places, slots = np.sqrt(means / units), np.repeat(np.arange(len(counts)), counts)
+    places = np.sqrt(drifts / units)
     wanted = min(max(len(rows) // _FEWEST, 1), _POOLS)
-    centres = _centres(places[slots[:: len(slots) // _CLUSTERED + 1]], wanted)
-    used, members = np.unique(vq(places, centres)[0][slots], return_inverse=True)
+    centres = _centres(places[:: len(places) // _CLUSTERED + 1], wanted)
+    used, members = np.unique(vq(places, centres)[0], return_inverse=True)
     most = _SIZES // max(rows.shape[1], 2) // len(used)
     samples = [_sample(rows[members == pool], units, most) for pool in range(len(used))]
     pools = Pools(
