@@ -1,7 +1,6 @@
 """Every generator's speed beside its peers, on two threads, and at ten times the length."""
 
 import itertools
-import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -72,7 +71,7 @@ def load_speeds() -> Iterator[Figure]:
         yield beside(name, partial(requests, mean), LENGTH, white_noise, 0.2)
     # Below a few events a slot the cost is that of the slots, most of them empty.
     name = "load events over numpy's normals, 0.5 a slot"
-    yield beside(name, partial(requests, 0.5), LENGTH, white_noise, -math.inf)
+    yield beside(name, partial(requests, 0.5), LENGTH, white_noise, 0.3)
 
 
 def drain(name: str, length: int) -> None:

@@ -6,6 +6,8 @@ have moved, and cannot even be read.
 """
 
 import contextlib
+import functools
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -26,6 +28,17 @@ class _DigestCache(caching.FunctionCache):
         name = f"{self._impl.filename_base}.{self._digest}"
         self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, self._digest)
 
+    def load_overload(self, signature: object, context: object) -> object:
+        """numba first imports all that it could compile, which takes longer than importing numba.
+
+        Code that allocates nothing needs none of it, and compiling does it anyway.
+        """
+        with self._guard_against_spurious_io_errors():  # type: ignore[no-untyped-call]
+            if (loaded := self._load_overload(signature, context)) is not None:  # type: ignore[no-untyped-call]
+                return loaded
+        _tell_once()
+        return None
+
     def save_overload(self, signature: object, compiled: object) -> None:
         module = self._impl.filename_base.partition(".")[0]
         with contextlib.suppress(OSError):  # on a full disk the kernel still runs
@@ -35,9 +48,19 @@ class _DigestCache(caching.FunctionCache):
             super().save_overload(signature, compiled)  # type: ignore[no-untyped-call]
 
 
+@functools.cache
+def _tell_once() -> None:
+    logging.getLogger("hurstream.compiling").info(
+        "compiling for this machine; that is done once after an install, and later runs are quicker"
+    )
+
+
 def compile_cached(function: _Function, **options: Any) -> _Function:
-    """`numba.njit(cache=True, **options)`, compiled anew when any code that it uses changes."""
-    compiled = numba.njit(**options)(function)
+    """`numba.njit(cache=True, **options)` for a function that allocates nothing.
+
+    It is compiled anew when any code that it uses changes.
+    """
+    compiled = numba.njit(_nrt=False, **options)(function)
     with contextlib.suppress(RuntimeError, OSError):  # no writable place, or no source to read
         compiled._cache = _DigestCache(function)
     return cast(_Function, compiled)

@@ -4,12 +4,13 @@ import importlib
 import os
 import signal
 import sys
+from collections.abc import Iterable
 from types import FrameType
 from typing import Annotated, NoReturn
 
 import typer
 
-from hurstream.cli.terminal import note
+from hurstream.cli.terminal import note, tell_of_compiling
 
 COMMANDS = (
     "demo",
@@ -47,7 +48,7 @@ def _root(
     """Stream self-similar traffic and measure its Hurst parameter H."""
 
 
-def build_app() -> typer.Typer:
+def build_app(names: Iterable[str] = COMMANDS) -> typer.Typer:
     app = typer.Typer(
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -55,7 +56,7 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_root)
-    for name in COMMANDS:
+    for name in names:
         command = importlib.import_module(f"hurstream.cli.commands.{name}").command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
@@ -80,7 +81,8 @@ def _is_client_error(error: Exception) -> bool:
 
 
 def _run(arguments: list[str]) -> None:
-    command = typer.main.get_command(build_app())
+    named = [name for name in arguments[:1] if name in COMMANDS]  # the others need not load
+    command = typer.main.get_command(build_app(named or COMMANDS))
     with command.make_context("hurstream", arguments or ["--help"]) as context:
         command.invoke(context)
     sys.stdout.flush()
@@ -92,6 +94,10 @@ def main() -> None:
         number = getattr(signal, name, None)
         if number is not None and signal.getsignal(number) is signal.SIG_DFL:  # honour nohup
             signal.signal(number, _terminate)
+    # The server's log says it too. Other commands say it only to a person.
+    name = "".join(sys.argv[1:2])
+    if name in ("estimate", "fit") or (name != "serve" and sys.stderr.isatty()):
+        tell_of_compiling()
     try:
         _run(sys.argv[1:])
     except typer.Exit as stop:

@@ -1,5 +1,6 @@
 """Messages, tables and progress bars. Users' text is never read as markup or control codes."""
 
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -26,6 +27,14 @@ def note(text: str) -> None:
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         note(f"warning: {warning}")
+
+
+def tell_of_compiling() -> None:
+    """Have the compiler's one line appear as a note."""
+    logger = logging.getLogger("hurstream.compiling")
+    logger.addHandler(logging.StreamHandler())
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
 
 
 def console(*, stderr: bool = False) -> "Console":

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from hurstream.estimators.compiled import kernel
+from hurstream.estimators.compiled import brief_kernel
 from hurstream.estimators.pyramid import (
     STRIP_LENGTH,
     STRIP_SPACING,
@@ -122,7 +122,7 @@ def _hann(count: int) -> Floats:
     return np.hanning(count + 1)[:-1] / count
 
 
-@kernel
+@brief_kernel
 def _mostly_under(powers: Floats, bar: float, share: float) -> bool:
     under = 0
     for index in range(len(powers)):
@@ -130,7 +130,7 @@ def _mostly_under(powers: Floats, bar: float, share: float) -> bool:
     return under >= share * len(powers)
 
 
-@kernel
+@brief_kernel
 def _find_lines(
     parts: Floats, count: int, lowest: int, highest: int, found: Floats, powers: Floats
 ) -> int:

@@ -151,13 +151,13 @@ def fit_line(diagram: Diagram, octaves: Octaves) -> Line:
     if not floored and octaves[0] is None and (diagram.counted or below_cycle):
         hidden = min(_highest_under_floor(diagram, precisions, bounds), _HIGHEST_HIDDEN) - hurst
     return Line(
-        hurst=hurst,
-        margin=max(margin, hidden),
+        hurst=float(hurst),
+        margin=float(max(margin, hidden)),
         octaves=(first, last),
         quality=float(special.chdtrc(freedom, misfit)) if freedom else None,
         fitted=fitted,
-        floor_share=None if floor is None else 2.0 ** min(floor - diagram.log2_variance, 0),
-        floor_in_doubt=hidden > margin,
+        floor_share=None if floor is None else 2.0 ** min(float(floor - diagram.log2_variance), 0),
+        floor_in_doubt=bool(hidden > margin),
         clear_of_cycle=clear,
         ends_early=last < bounds.longest == count,
     )

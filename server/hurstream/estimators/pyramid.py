@@ -15,7 +15,7 @@ import pywt
 from numpy.typing import NDArray
 
 from hurstream.estimators.checks import MAX_MAGNITUDE, OUT_OF_RANGE
-from hurstream.estimators.compiled import kernel, loose_kernel
+from hurstream.estimators.compiled import brief_kernel, kernel, loose_kernel
 from hurstream.estimators.result import EstimateError, Floats, Summary
 
 LOW_PASS = np.array(pywt.Wavelet("db3").rec_lo)
@@ -97,24 +97,16 @@ def pyramid_of(series: Floats) -> tuple[Pyramid, int]:
 
 
 def unpack_strip(strip: Strip) -> Floats:
-    steps = np.empty(len(strip))
-    _unpack(strip, steps)
-    return steps
+    return (strip.astype(np.uint64) << np.uint64(_CUT_BITS)).view(np.float64)
 
 
-@kernel
-def _unpack(strip: Strip, steps: Floats) -> None:
-    for index in range(len(strip)):
-        steps[index] = np.int64(np.int64(strip[index]) << _CUT_BITS).view(np.float64)
-
-
-@kernel
+@brief_kernel
 def _formed(seen: int) -> int:
     """How many coefficients, and values of the next level, so many values have given."""
     return max(0, (seen - _TAPS + 2) // 2)
 
 
-@kernel
+@brief_kernel
 def _pool_moments(moments: Floats) -> tuple[int, float, float, float]:
     """The number, mean, variance and skewness."""
     count = origin = total = second = third = 0.0
@@ -134,7 +126,7 @@ def _pool_moments(moments: Floats) -> tuple[int, float, float, float]:
     return int(count), origin + total / count, variance, third / count / (variance**1.5 + 1e-300)
 
 
-@kernel
+@brief_kernel
 def _pool_energies(seen: int, start: int, sums: Floats, table: Floats) -> None:
     for level in range(sums.shape[1]):
         seen = _formed(seen)
@@ -147,7 +139,7 @@ def _pool_energies(seen: int, start: int, sums: Floats, table: Floats) -> None:
             table[2, level] += sums[bucket, level, 1] * 4.0**level / count
 
 
-@kernel
+@brief_kernel
 def _unroll_strips(
     seen: int, start: int, rings: Strip, strips: Strip, lengths: NDArray[np.int64]
 ) -> None:

@@ -8,7 +8,9 @@ from scipy import stats
 from hurstream.models.numerics import rng as random
 from hurstream.models.numerics import variates
 from hurstream.models.numerics.jit import kernel
+from hurstream.models.numerics.keyed import draw_poisson_by_offset, key_rng
 from hurstream.models.numerics.rng import exponential
+from hurstream.models.numerics.variates import poisson
 from tests.models.variants import MIN_P_VALUE
 
 
@@ -87,3 +89,12 @@ def test_binomial(trials, chance):
     spread = law.cdf(draws - 1) + law.pmf(draws) * np.random.default_rng(0).random(len(draws))
     assert stats.kstest(spread, "uniform").pvalue > MIN_P_VALUE
     assert [variates.binomial(rng, 7.0, sure) for sure in (0.0, 1.0)] == [0, 7]
+
+
+def test_poisson_counts_by_offset_are_those_of_each_offsets_generator():
+    means = np.concatenate([np.geomspace(1e-9, 300, 3000), np.full(3000, 0.5), [0, 8, 10]])
+    counts, rng = 7 * means, np.empty(4, np.uint64)
+    draw_poisson_by_offset(counts, 7, 5, 2**62)
+    for offset, mean in enumerate(7 * means / 7):
+        key_rng(rng, np.uint64(5), np.uint64(2**62 + offset))
+        assert counts[offset] == 7 * poisson(rng, mean)

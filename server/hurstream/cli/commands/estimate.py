@@ -79,11 +79,12 @@ def _estimate_each(
     trace: "Trace", methods: Sequence[str], octaves: tuple[int | None, int | None] | None
 ) -> tuple[list["Estimate"], list[Notice]]:
     """Side by side, a method that refuses does not silence those before it."""
+    from hurstream._compiler.interpreting import interpreting
     from hurstream.estimators import EstimateError, estimate
 
     results: list[Estimate] = []
     refusals = []
-    with progress("estimating") as report:
+    with progress("estimating") as report, interpreting():
         for done, method in enumerate(methods):
             report(done, len(methods))
             try:

@@ -10,7 +10,7 @@ from above, and one that sags is the end of the memory, which the range must fol
 import math
 from typing import NamedTuple
 
-from hurstream.estimators.compiled import kernel
+from hurstream.estimators.compiled import brief_kernel
 from hurstream.estimators.fitting.curves import Curves
 from hurstream.estimators.fitting.regression import (
     FITTED,
@@ -44,7 +44,7 @@ class Bounds(NamedTuple):
     counted: bool  # the samples look like counts, whose bend is likelier a floor than short memory
 
 
-@kernel
+@brief_kernel
 def keep_range(weights: Floats, first: int, last: int, kept: Floats) -> int:
     """Copy the weights of a range, zero the others, and count the octaves that are left."""
     count = 0
@@ -54,7 +54,7 @@ def keep_range(weights: Floats, first: int, last: int, kept: Floats) -> int:
     return count
 
 
-@kernel
+@brief_kernel
 def rise_of(heights: Floats, precisions: Floats, out: Floats, after: int, last: int) -> float:
     """By how many standard errors the octaves in (after, last] lie above the fit."""
     total, weight = 0.0, 1e-300
@@ -64,7 +64,7 @@ def rise_of(heights: Floats, precisions: Floats, out: Floats, after: int, last: 
     return total / math.sqrt(weight)
 
 
-@kernel
+@brief_kernel
 def fit_bounded_floor(
     curves: Curves, heights: Floats, weights: Floats, longest: int, kept: Floats, out: Floats
 ) -> tuple[float, float]:
@@ -77,7 +77,7 @@ def fit_bounded_floor(
     return fit_floored(curves.fgn, heights, kept, out)
 
 
-@kernel
+@brief_kernel
 def floor_gain(
     curves: Curves, heights: Floats, precisions: Floats, bounds: Bounds, kept: Floats, out: Floats
 ) -> tuple[float, float]:
@@ -100,7 +100,7 @@ def floor_gain(
     return plain - misfit - _WHITE_PRICE * white, rival - misfit
 
 
-@kernel
+@brief_kernel
 def fit_short_memory(
     curves: Curves,
     heights: Floats,
@@ -122,7 +122,7 @@ def fit_short_memory(
     return misfit, hurst + change
 
 
-@kernel
+@brief_kernel
 def _sag(heights: Floats, precisions: Floats, out: Floats, last: int, longest: int) -> float:
     total = 0.0
     for index in range(last, longest):
@@ -133,7 +133,7 @@ def _sag(heights: Floats, precisions: Floats, out: Floats, last: int, longest: i
     return total + min(min(beyond, 0.0) ** 2, _SAG_PRICE)
 
 
-@kernel
+@brief_kernel
 def choose_range(
     curves: Curves, heights: Floats, precisions: Floats, bounds: Bounds, kept: Floats, out: Floats
 ) -> tuple[float, int, int, bool]:

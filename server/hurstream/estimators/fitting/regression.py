@@ -6,7 +6,7 @@ Each fit takes a weight for every octave, 0 for those that it leaves out. It ret
 
 import math
 
-from hurstream.estimators.compiled import kernel
+from hurstream.estimators.compiled import brief_kernel
 from hurstream.estimators.fitting.curves import GRID
 from hurstream.estimators.result import Floats
 
@@ -19,7 +19,7 @@ _FARTHEST_FLOOR = 40.0  # bits from the first octave
 _STEPS, _SETTLED = 60, 1e-9
 
 
-@kernel
+@brief_kernel
 def misfit_of(heights: Floats, weights: Floats, out: Floats) -> float:
     total = 0.0
     for index in range(len(heights)):
@@ -27,7 +27,7 @@ def misfit_of(heights: Floats, weights: Floats, out: Floats) -> float:
     return total
 
 
-@kernel
+@brief_kernel
 def _centre(values: Floats, weights: Floats) -> float:
     """Take out the weighted mean, and return it."""
     total = weight = 0.0
@@ -39,7 +39,7 @@ def _centre(values: Floats, weights: Floats) -> float:
     return total / weight
 
 
-@kernel
+@brief_kernel
 def _level(heights: Floats, weights: Floats, fitted: Floats) -> float:
     """Raise `fitted` to the heights, and return by how much."""
     for index in range(len(heights)):
@@ -50,7 +50,7 @@ def _level(heights: Floats, weights: Floats, fitted: Floats) -> float:
     return rise
 
 
-@kernel
+@brief_kernel
 def _excess(curve: Floats, heights: Floats, contrasts: Floats) -> float:
     total = 0.0
     for index in range(len(heights)):
@@ -58,7 +58,7 @@ def _excess(curve: Floats, heights: Floats, contrasts: Floats) -> float:
     return total
 
 
-@kernel
+@brief_kernel
 def fit_plain(curves: Floats, heights: Floats, weights: Floats, out: Floats) -> float:
     """H is where fGn's own curve has the same weighted slope as the diagram."""
     contrasts = out[INFLUENCE]
@@ -85,7 +85,7 @@ def fit_plain(curves: Floats, heights: Floats, weights: Floats, out: Floats) -> 
     return float(GRID[below] + shortfall / rise * step)
 
 
-@kernel
+@brief_kernel
 def fit_bend(heights: Floats, weights: Floats, out: Floats, shape: Floats) -> tuple[float, float]:
     """After `fit_plain`: the χ² with the best multiple of a shape added, and the change in H."""
     bend, octaves = out[_BY_FLOOR], out[_BY_HURST]
@@ -106,7 +106,7 @@ def fit_bend(heights: Floats, weights: Floats, out: Floats, shape: Floats) -> tu
     return misfit_of(heights, weights, out) - match**2 / size, -tilt * match / size
 
 
-@kernel
+@brief_kernel
 def _raise_floor(
     curves: Floats, heights: Floats, weights: Floats, out: Floats, hurst: float, floor: float
 ) -> float:
@@ -127,7 +127,7 @@ def _raise_floor(
     return _level(heights, weights, out[FITTED])
 
 
-@kernel
+@brief_kernel
 def _newton_step(heights: Floats, weights: Floats, out: Floats) -> tuple[float, float]:
     """The Gauss–Newton step of H and of the floor."""
     hh = hf = ff = 1e-300
@@ -146,7 +146,7 @@ def _newton_step(heights: Floats, weights: Floats, out: Floats) -> tuple[float, 
     return hurst, floor
 
 
-@kernel
+@brief_kernel
 def fit_floored(
     curves: Floats, heights: Floats, weights: Floats, out: Floats
 ) -> tuple[float, float]:

@@ -17,6 +17,7 @@ import numpy as np
 from hurstream.models.numerics.jit import Floats, inlined, kernel
 from hurstream.models.numerics.keyed import mix
 from hurstream.models.numerics.rng import fraction
+from hurstream.models.numerics.variates import near_exp
 
 _GROUP = 256
 # From this variance on, a count comes from a normal draw. Its law is then off by under 0.5%.
@@ -112,13 +113,8 @@ def _draw_small(
 
 @inlined
 def _chance_of_none(mean: float, chance: float) -> float:
-    """(1 − chance)^(mean/chance), within 10^-8 of itself: the series of artanh, and then of exp."""
+    """(1 − chance)^(mean/chance), within 10^-8 of itself: by the series of artanh."""
     inverse = 1 / (2 - chance)
     s = (chance * inverse) ** 2
     tail = 1 / 9 + s * (1 / 11 + s * (1 / 13 + s * (1 / 15 + s * (1 / 17))))
-    x = mean * inverse * (1 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * tail)))) * (-2 / 64)
-    tail = 1 / 24 + x * (1 / 120 + x * (1 / 720))
-    root = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * tail)))
-    for _ in range(6):
-        root *= root
-    return root
+    return near_exp(mean * inverse * (1 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * tail)))) * -2)

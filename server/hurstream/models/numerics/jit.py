@@ -20,7 +20,6 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
-    "_nrt": False,
     "no_cfunc_wrapper": True,
 }
 

@@ -14,6 +14,17 @@ _GUIDE_CELLS = 2**_GUIDE_BITS
 
 
 @inlined
+def near_exp(x: float) -> float:
+    """exp(x) for x from −8 to 0, within 10^-8 of itself, by arithmetic alone."""
+    x *= 1 / 64
+    tail = 1 / 24 + x * (1 / 120 + x * (1 / 720))
+    root = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * tail)))
+    for _ in range(6):
+        root *= root
+    return root
+
+
+@inlined
 def _log_poisson_probability(count: float, mean: float) -> float:
     if count < 16:
         return count * math.log(mean) - mean - math.lgamma(count + 1)

@@ -28,6 +28,7 @@ BATCH = 16384  # packets at a time, however many a slot holds; random times depe
 _SIZES_CHILD, _TIMES_CHILD = 1000, 1001  # clear of the generators that models take from the seed
 
 Marks = Mapping[str, NDArray[Any]]  # int64 for a column of whole numbers, and else float64
+_JUST_UNDER_ONE = 1 - 2.0**-53  # it takes a positive float to the one before
 
 
 class Batch(NamedTuple):
@@ -59,8 +60,18 @@ def join(batches: Sequence[Batch]) -> Batch:
 
 def to_seconds(positions: Floats, slots: Floats, first_slot: int, slot_seconds: float) -> Floats:
     """Times from positions, counted in slots from `first_slot`. Each stays inside its slot."""
-    ends = (first_slot + slots + 1) * slot_seconds
-    return np.minimum((first_slot + positions) * slot_seconds, np.nextafter(ends, 0))
+    times = np.empty(len(positions))
+    _to_seconds(positions, slots, float(first_slot), slot_seconds, times)
+    return times
+
+
+@kernel
+def _to_seconds(
+    positions: Floats, slots: Floats, first: float, seconds: float, times: Floats
+) -> None:
+    for at in range(len(times)):
+        end = (first + slots[at] + 1) * seconds
+        times[at] = min((first + positions[at]) * seconds, end * _JUST_UNDER_ONE)
 
 
 class Cutter:

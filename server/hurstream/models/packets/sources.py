@@ -17,6 +17,7 @@ from hurstream.models.stream import open_stream
 
 MAX_SLOTS = 1024  # read at a time
 _TWINS_SLOTS = 4096  # of a twin since 1.2, whose requests are often few a slot
+_SPARSE = 8  # events a slot
 
 
 def new_cutter(model: Model, sizes: str | None, spacing: str | None) -> Cutter:
@@ -74,6 +75,8 @@ def from_events(
     mean = peak_mean(model) if model.shaped else model.expected_mean
     most_events = mean / (MIN_SIZE if model.unit == "bytes" else 1)
     block = min(block_size(max(model.work, most_events)), MAX_BLOCK if model.shaped else MAX_SLOTS)
+    if model.scaling is Scaling.DRAW and max(model.work, most_events) <= _SPARSE:
+        block *= 4  # or Python would cost more than the events
     end = model.length or MAX_OFFSET
     changes = () if model.shaped else model.mean_changes[:1]
     first_change = min([end, *(change.offset for change in changes)])

@@ -36,7 +36,7 @@ class RecentTraffic:
         return means
 
 
-@partial(compile_cached, nogil=True, _nrt=False, fastmath={"reassoc"})
+@partial(compile_cached, nogil=True, fastmath={"reassoc"})
 def _add_totals(values: NDArray[np.float64], seen: int, totals: NDArray[np.float64]) -> None:
     for row in range(len(SCALES)):
         scale = SCALES[row]
