@@ -144,7 +144,7 @@ class Receiver:
     def _drain(self):
         while True:
             try:
-                data, [(_, _, stamp)], _, sender = self._socket.recvmsg(65535, 64)
+                data, [(_, _, stamp), *_], _, sender = self._socket.recvmsg(65535, 64)
             except BlockingIOError:
                 return
             self.senders.add(sender)

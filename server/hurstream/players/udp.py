@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hurstream.players.batches import BatchSender, can_batch
+from hurstream.players.senders import Sender
 from hurstream.players.tally import Tally
 from hurstream.players.timekeeping import (
     TOO_LATE,
@@ -25,7 +27,6 @@ from hurstream.players.timekeeping import (
 MIN_SLOT_SECONDS = 1e-5
 MAX_PORT = 65535
 _HEADER_BYTES = {socket.AF_INET: 14 + 20 + 8, socket.AF_INET6: 14 + 40 + 8}
-_ZEROS = memoryview(bytes(65535))
 
 
 class Departures(NamedTuple):
@@ -39,10 +40,11 @@ class UdpPlayer:
     """Payloads are zeros, cut so that each Ethernet frame has the size that the stream gives.
 
     A packet that is late goes out at once and none is skipped, so the volume is kept. Flow i has a
-    socket of its own, and goes to `port` + i.
+    socket of its own, and goes to `port` + i. Without `batch`, each packet is sent by itself.
     """
 
-    def __init__(self, host: str, port: int, flows: int = 1) -> None:
+    def __init__(self, host: str, port: int, flows: int = 1, *, batch: bool = True) -> None:
+        self._batch = batch
         if port + flows - 1 > MAX_PORT:
             raise PlayError(
                 f"{flows} flows need the ports {port} to {port + flows - 1}, and the last port is "
@@ -63,12 +65,14 @@ class UdpPlayer:
         if tally.slot_seconds < MIN_SLOT_SECONDS:
             raise PlayError("a sender cannot follow slots under 10 µs: give a longer --slot")
         with ExitStack() as stack:
-            senders = [stack.enter_context(self._socket()) for _ in self._addresses]
+            sockets = [stack.enter_context(self._socket()) for _ in self._addresses]
+            kind = BatchSender if self._batch and can_batch(sockets[0]) else Sender
+            sender = kind(sockets, self._addresses)
             ready = stack.enter_context(read_ahead(chunks, stalls))
             start, joined = _join(ready, timing, tally.slot_seconds)
             tally.on_start()
             for chunk in joined:
-                self._send(senders, start, chunk, tally)
+                self._send(sender, start, chunk, tally)
                 if not len(chunk.times):
                     wait_until(start + chunk.until)
                     tally.add_bytes(chunk.times, chunk.sizes, max(chunk.until, tally.seconds))
@@ -88,31 +92,24 @@ class UdpPlayer:
                 f"{len(self._addresses)} flows need as many sockets: raise `ulimit -n`"
             ) from None
 
-    def _send(
-        self, senders: list[socket.socket], start: float, chunk: Departures, tally: Tally
-    ) -> None:
+    def _send(self, sender: Sender, start: float, chunk: Departures, tally: Tally) -> None:
         times, sizes, flows, _ = chunk
-        header, addresses = _HEADER_BYTES[self._family], self._addresses
+        header = _HEADER_BYTES[self._family]
         frames = np.maximum(sizes, header)
-        packets = zip((times + start).tolist(), frames.tolist(), flows.tolist(), strict=True)
-        departures: list[float] = []
+        left, lost = np.full(len(times), np.nan), np.zeros(len(times), np.bool_)
         try:
-            for due, frame, flow in packets:
-                now = wait_until(due)
-                try:
-                    senders[flow].sendto(_ZEROS[: frame - header], addresses[flow])
-                except OSError as error:
-                    if error.errno != errno.ENOBUFS:  # a full queue, which is loss
-                        host = addresses[flow][0]
-                        raise PlayError(f"cannot send to {host}: {error.strerror}") from None
-                    frames[len(departures)] = 0
-                departures.append(now)
+            sender.send(times + start, frames - header, flows, left, lost)
+        except OSError as error:
+            raise PlayError(f"cannot send to {self._addresses[0][0]}: {error.strerror}") from None
         finally:
-            if sent := len(departures):
-                actual = np.array(departures) - start
-                tally.add_plan(float(sizes[:sent].sum()), times[sent - 1])
-                tally.add_lateness(actual - times[:sent])
-                tally.add_bytes(actual, frames[:sent], max(actual[-1], tally.seconds))
+            frames[lost] = 0
+            if not (sent := ~np.isnan(left)).all():
+                times, sizes, frames, left = times[sent], sizes[sent], frames[sent], left[sent]
+            if len(left):
+                left -= start
+                tally.add_plan(float(sizes.sum()), times[-1])
+                tally.add_lateness(left - times)
+                tally.add_bytes(left, frames, max(left.max(), tally.seconds))
 
 
 def _join(

@@ -1,6 +1,5 @@
 """The rows that a twin or a replay keeps of a log's requests; see `models.packets.marks`."""
 
-
 import numpy as np
 from scipy.cluster.vq import vq
 from scipy.spatial.distance import cdist

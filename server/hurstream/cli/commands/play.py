@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from hurstream.models.packets import PacketStream
     from hurstream.players.udp import Departures
 
-PACKETS_AT_A_TIME = 2048
+PACKETS_AT_A_TIME = 16384
 
 command = typer.Typer(help="Play a stream in real time: send it over UDP, or shape a link to it.")
 
@@ -40,6 +40,12 @@ def udp(
             metavar="N", help="Share the rate between N independent flows, to PORT and upwards."
         ),
     ] = 1,
+    no_batch: Annotated[
+        bool,
+        typer.Option(
+            "--no-batch", help="Send packets singly at any rate, for a local capture or netem."
+        ),
+    ] = False,
     source: FeedOptions,
     connection: Connection,
 ) -> None:
@@ -67,7 +73,7 @@ def udp(
             if timing.origin is not None:  # packets are only to be had from slot 0 on
                 timing = Timing(timing.origin - row.offset * row.spec.slot_seconds)
                 traffic = Traffic(row.spec, traffic.slots and traffic.slots + row.offset)
-        player = UdpPlayer(*destination, flows)
+        player = UdpPlayer(*destination, flows, batch=not no_batch)
         chunks = _departures(traffic, stream, feed.slots_at_a_time)
         if not source.stream:
             warn_if_smooth(traffic, packets)
