@@ -9,7 +9,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 run: $(VENV)/.run ## Start the demo server and watch its streams' H
 	$(BIN)/hurstream demo
 
+# The tests start hundreds of processes, which must not each compile the source where Python
+# is told to write no bytecode.
 test: $(VENV)/.test ## The quick tests
+	@$(BIN)/python -m compileall -q server client
 	$(BIN)/pytest -n 2 -m "not slow"
 
 test-slow: $(VENV)/.test ## The long statistical, fault and installation tests

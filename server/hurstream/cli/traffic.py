@@ -54,14 +54,19 @@ class Traffic:
 
     @classmethod
     def from_options(
-        cls, options: SpecOptions, *, whole_trace: bool = False, several: bool = False
+        cls,
+        options: SpecOptions,
+        *,
+        whole_trace: bool = False,
+        several: bool = False,
+        flows: int = 1,
     ) -> "Traffic":
         from hurstream.models import parse_spec
         from hurstream.models.fitted.channelled import ChannelledModel
 
         keys = options.keys(whole_trace=whole_trace, several=several)
         spec = parse_spec(keys)
-        warn_if_old(spec)
+        warn_if_old(spec, flows)
         slots = shortest(options.sample_count(spec.slot_seconds), spec.length)
         traffic = cls(spec, slots, keys.get("seed") is None)
         if several and (names := several_names(keys, options.channel)):

@@ -160,6 +160,16 @@ def test_a_spec_of_1_1_keeps_its_samples_with_a_warning(generate, flags, words, 
     assert_array_equal(samples, open_stream(old | keys).read(11))
 
 
+def test_a_spec_of_1_1_is_warned_of_by_what_its_flows_do(generate):
+    old = {"model": "replay", "samples": [1, 0, 0, 2, 0, 0, 0], "quantum": 1, "unit": "requests"}
+    generate(old, "--rate 7x --flows 7")
+    assert "again" not in generate.said
+    generate(old, "--flows 7")
+    assert "multiplying each count" in generate.said
+    assert generate(old, "--flows 7 --exact-mean").sum() == 0
+    assert "came to 0 requests and not 3" in generate.said
+
+
 def test_a_twin_of_1_1_as_fitted_draws_no_warning(generate):
     generate(json.loads((ROOT / "tests/release/format-2/twin.json").read_text()))
     assert "again" not in generate.said

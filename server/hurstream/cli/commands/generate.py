@@ -64,7 +64,7 @@ def command(
     from hurstream.traces.atomic import open_output
     from hurstream.traces.exports.export import Export
 
-    traffic = Traffic.from_options(options, whole_trace=True, several=True)
+    traffic = Traffic.from_options(options, whole_trace=True, several=True, flows=flows)
     unnamed = traffic.channels and not Path(output).suffix
     form = choose_format(format_name or ("csv" if unnamed else None), output)
     _check_flags(form, traffic, packets, tokens, to, connection)

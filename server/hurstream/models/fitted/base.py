@@ -132,9 +132,9 @@ class FittedModel(SeekableModel):
         return None
 
     @property
-    def boosted(self) -> bool:
-        """Whether 1.1 fitted a cycle to it, and raised that to make up for the ceiling."""
-        return False
+    def boosted_top(self) -> float | None:
+        """The top of a cycle that 1.1 fitted, and raised to make up for the ceiling."""
+        return None
 
     @property
     def slot_ratio(self) -> Fraction:

@@ -29,7 +29,8 @@ _QUANTILES = 1024
 def _half_normals() -> Floats:
     """Two of these, drawn evenly, add up to a variance of 1 and reach 4.7."""
     points = [NormalDist().inv_cdf((at + 0.5) / _QUANTILES) for at in range(_QUANTILES)]
-    return np.array(points) / math.sqrt(2 * math.fsum(z * z for z in points) / _QUANTILES)
+    spread = math.sqrt(2 * math.fsum(z * z for z in points) / _QUANTILES)
+    return np.array([z / spread for z in points])
 
 
 _HALF_NORMALS = _half_normals()

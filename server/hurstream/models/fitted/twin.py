@@ -100,8 +100,9 @@ class TwinModel(ChannelledModel):
         return super().table_bytes + self._cascades.peak_bytes(widest)
 
     @property
-    def boosted(self) -> bool:
-        return self.rescaling is None and self._cascades.tables[0].peak > 0
+    def boosted_top(self) -> float | None:
+        tables = self._cascades.tables[0]
+        return tables.peak_factor if self.rescaling is None and tables.peak else None
 
     def own_means(self) -> list[float]:
         return self._cascades.means[bool(self.common_tables) :]
@@ -124,7 +125,7 @@ class TwinModel(ChannelledModel):
 
         def fill(offset: int, out: Floats) -> None:
             steps(offset, out)
-            if self.boosted and self.envelope is not None:
+            if self.boosted_top is not None and self.envelope is not None:
                 factors = envelope_factors(self.envelope, self.slot_seconds, offset, len(out))
                 _keep_under_peak(tables.peak, tables.peak_factor, factors, out)
             if tables.step * scale != 1:
