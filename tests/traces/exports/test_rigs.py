@@ -90,7 +90,7 @@ def test_aiperf_plays_a_mooncake_trace(cli, tmp_path):
         "mooncake_trace",
         "--fixed-schedule",
     ]
-    command += ["--no-gpu-telemetry", "--no-server-metrics"]
+    command += ["--no-gpu-telemetry", "--no-server-metrics", "--extra-inputs", "ignore_eos:true"]
     with Model() as site:
         offline = os.environ | {
             "HF_HUB_OFFLINE": "1",
