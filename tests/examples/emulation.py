@@ -35,14 +35,16 @@ def record_a_link(path):
     return path
 
 
-def emulate(namespace, recording, folder, model, *flags):
+def emulate(namespace, recording, folder, model, *flags, columns=()):
     """The example's two commands. Returns each phone's capacity, throughput and correlation."""
     need_mininet()
     spec = Path(folder, "link.json")
-    namespace.run(HURSTREAM, "fit", recording, "--model", model, "-o", spec)
+    chosen = [word for column in columns for word in ("--column", column)]
+    namespace.run(HURSTREAM, "fit", recording, *chosen, "--model", model, "-o", spec)
     command = namespace.command(ROOT / "examples/mininet-twins.py", spec, *flags)
     options = {"env": example_environment(), "capture_output": True, "text": True, "timeout": 400}
     done = subprocess.run(command, **options)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "Live page: http://127.0.0.1:" in done.stdout
+    assert ("phone1-eth0" in done.stderr) == bool(columns)  # the way back is played
     return np.array(RESULT.findall(done.stdout), float)

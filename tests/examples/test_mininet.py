@@ -7,6 +7,8 @@ import pytest
 
 from tests.examples.emulation import SYSTEM_PYTHON, emulate, need_mininet, record_a_link
 from tests.needs import HURSTREAM, program
+from tests.players.kernel import has_netem
+from tests.players.recorded import fit_a_link
 from tests.players.wire import link, running
 from tests.servers import wait_for
 
@@ -59,3 +61,15 @@ def test_the_example_goes_from_a_recording_to_downloads_over_twins(tmp_path):
     capacity, throughput, _ = phones.T
     assert len(set(capacity)) == 2
     assert (throughput > 0).all()
+
+
+def test_the_example_plays_both_directions_of_a_twin_with_channels(tmp_path):
+    """With delay and loss only where the kernel has netem: user-mode-linux would take minutes."""
+    table = fit_a_link(tmp_path, "replay").with_suffix(".csv")
+    columns = ["all"] if has_netem() else ["down_mbps", "up_mbps"]
+    with link() as (near, _):
+        flags = ("--phones", 1, "--seconds", 4)
+        [[capacity, throughput, _]] = emulate(
+            near, table, tmp_path, "replay", *flags, columns=columns
+        )
+    assert 0 < throughput < 1.2 * capacity

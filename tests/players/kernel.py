@@ -70,10 +70,11 @@ def run_with_netem(*words, seconds=280):
             files = {"stdin": subprocess.DEVNULL, "stdout": console, "stderr": console}
             with subprocess.Popen([kernel, *flags], start_new_session=True, **files) as guest:
                 try:
-                    guest.wait(seconds)
+                    with suppress(subprocess.TimeoutExpired):
+                        guest.wait(seconds)
                 finally:
                     with suppress(ProcessLookupError):
                         os.killpg(guest.pid, signal.SIGKILL)
             console.seek(0)
-            assert status.exists(), console.read()
+            assert status.exists(), output.read_text() if output.exists() else console.read()
         return int(status.read_text()), output.read_text()
