@@ -12,7 +12,9 @@ from scipy import stats
 from hurstream.models import SpecError, open_stream, parse_spec
 from hurstream.models.packets import open_packets
 from hurstream.models.packets.flows import open_flows
+from hurstream.models.packets.marks.stand_ins import marked_stand_ins
 from hurstream.models.runs import flow_specs
+from tests.models.golden import checksum
 from tests.models.packets import logs
 from tests.models.packets.logs import SLOT, SLOTS
 
@@ -178,3 +180,29 @@ def test_damaged_tables_are_refused_or_give_their_own_rows(damage, cut):
     with contextlib.suppress(SpecError):
         sizes = open_packets(spec | {"mark_tables": text}).read(200).marks["bytes"]
         assert set(sizes) <= set(np.frombuffer(data, "<u4", 2, 8))
+
+
+@pytest.mark.parametrize("octave", [1, 3])
+def test_a_steady_mean_size_is_that_of_its_cells_requests(octave):
+    cascades = parse_spec(logs.spec("stand-in")).mark_cascades()
+    first, (counts, fine, steady) = 160 - cascades.phase(7), np.empty((3, 800))
+    cascades.filler(0, 7)(first, counts)
+    cascades.filler(1, 7)(first, fine)
+    cascades.filler(1, 7, octave)(first + 1, steady[1:])
+    sums, requests = (at.reshape(-1, 2**octave).sum(axis=1) for at in (counts * fine, counts))
+    assert steady[1:] == pytest.approx((sums / requests).repeat(2**octave)[1:], rel=1e-5)
+
+
+def test_a_seed_fixes_the_marks_for_good():
+    runs = (open_packets(spec | {"mean": 7}).read(5000) for spec in marked_stand_ins())
+    assert [checksum(run.marks["bytes"]) for run in runs] == pytest.approx(
+        [1.982727654284, 2.493227586971], rel=1e-9
+    )
+
+
+@pytest.mark.slow
+def test_a_replay_of_too_many_rows_says_that_it_repeats_them():
+    sizes = np.arange(600_000.0)
+    replay = logs.fit_log(np.full(300, 2000), {"bytes": sizes}, "replay")
+    assert any("262,144 of 600,000" in warning for warning in replay.warnings)
+    assert np.abs(open_packets(replay.spec).read(len(sizes)).marks["bytes"] - sizes).max() <= 2

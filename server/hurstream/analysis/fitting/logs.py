@@ -77,12 +77,21 @@ class Log:
         """What the marks add to the keys that were `fitted` to the counts in `traffic`."""
         keys: Keys = {"marks": self._marks}
         if fitted["model"] == "replay":
-            return keys | {"mark_tables": pack_marks(recorded_rows(self._rows))}
-        means, drifts = zip(*(find_drift(self._counts, at) for at in self._rows.T), strict=True)
+            tables = recorded_rows(self._rows)
+            if len(tables.rows) < len(self._rows):
+                words = (
+                    f"the replay keeps the sizes of {len(tables.rows):,} of {len(self._rows):,} "
+                    "requests, and repeats each; keep a part with --from and --to, or fit a twin"
+                )
+                self.warnings.append(Notice("marks_thinned", words))
+            return keys | {"mark_tables": pack_marks(tables)}
+        means, drifts, octaves = zip(
+            *(find_drift(self._counts, at) for at in self._rows.T), strict=True
+        )
         named = {mark["name"]: each for mark, each in zip(self._marks, means, strict=True)}
         keys["mark_means"] = fit_mark_means(fitted, traffic, named, slot_seconds, progress)
-        played = _played_means(fitted | {"mark_means": keys["mark_means"]})
-        tables = pooled_rows(self._rows, np.column_stack(drifts), played)
+        played = _played_means(fitted | {"mark_means": keys["mark_means"]}, np.array(octaves))
+        tables = pooled_rows(self._rows, np.column_stack(drifts), np.array(octaves), played)
         return keys | {"mark_tables": pack_marks(tables)}
 
     def score(self, traffic: Floats, spec: Spec) -> tuple[MarkScore, ...]:
@@ -104,11 +113,11 @@ class Log:
         return tuple(scores)
 
 
-def _played_means(keys: Keys) -> Floats:
+def _played_means(keys: Keys, octaves: Integers) -> Floats:
     """The mean sizes that the twin gives some of its requests, from stretches far apart."""
     model = parse_model(keys | {"seed": _SEED})
     assert isinstance(model, TwinModel)
-    fillers = [model.filler(), *mean_fillers(model)]
+    fillers = [model.filler(), *mean_fillers(model, octaves)]
     table = np.empty((len(fillers), _STRETCHES, _STRETCH))
     for fill, rows in zip(fillers, table, strict=True):
         for number, row in enumerate(rows):

@@ -12,15 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hurstream.models.fitted.mark_tables import MAX_OCTAVE
 from hurstream.models.numerics.jit import Floats, Integers
 
 _FOLDS = 8
+_UNHEEDED = 0.02  # of the drift's variance
 _GIANTS = 0.001  # the share of the sizes that would decide a slope all by themselves
 
 
 class Drift(NamedTuple):
     slots: Floats
     requests: Floats  # for each, the drift under which its row is filed
+    octave: int = MAX_OCTAVE  # it hardly moves within 2^octave slots
 
 
 def find_drift(counts: Integers, sizes: Floats) -> Drift:
@@ -46,7 +49,22 @@ def find_drift(counts: Integers, sizes: Floats) -> Drift:
     usual = np.minimum(sizes, np.quantile(sizes, 1 - _GIANTS))
     under, wanted, over = (np.cov(usual, others)[0, 1], own.var(), np.cov(usual, own)[0, 1])
     share = (wanted - under) / (over - under) if over > under else 1.0
-    return Drift(unit * means, unit * np.where(chances[1] < share, own, others))
+    return Drift(
+        unit * means, unit * np.where(chances[1] < share, own, others), _octave(counts, means)
+    )
+
+
+def _octave(counts: Integers, means: Floats) -> int:
+    """Judged by requests, and by slots, since a few bursts may hold most of the requests."""
+    roots = np.sqrt(means)
+    for octave in range(MAX_OCTAVE):
+        cells = np.arange(len(counts)) >> (octave + 1)
+        steady = _ratio(np.bincount(cells, roots * counts), np.bincount(cells, counts), 0)[cells]
+        for weights in (counts, counts > 0):
+            variance = np.average((roots - np.average(roots, 0, weights)) ** 2, 0, weights)
+            if np.average((roots - steady) ** 2, 0, weights) > _UNHEEDED * variance + 1e-12:
+                return octave
+    return MAX_OCTAVE
 
 
 def _levels(slots: Integers, sizes: Floats, length: int) -> list[Floats]:

@@ -29,7 +29,7 @@ def recorded_rows(rows: Floats) -> MarkTables:
     return MarkTables(rows[((np.arange(kept) + 0.5) * (len(rows) / kept)).astype(np.int64)])
 
 
-def pooled_rows(rows: Floats, drifts: Floats, played: Floats) -> MarkTables:
+def pooled_rows(rows: Floats, drifts: Floats, octaves: Integers, played: Floats) -> MarkTables:
     """A twin's tables. `drifts` has each row's mean sizes, and `played` some of the twin's."""
     units = np.maximum(rows.mean(axis=0), 1e-30)
     places = np.sqrt(drifts / units)
@@ -41,6 +41,7 @@ def pooled_rows(rows: Floats, drifts: Floats, played: Floats) -> MarkTables:
     pools = Pools(
         np.cumsum([0, *(len(weights) for _, weights in samples)]),
         np.cumsum(np.concatenate([[0], *(weights for _, weights in samples)])),
+        octaves,
         units,
         centres[used].T,
         *_balance(centres[used], np.bincount(members) / len(members), played / units),

@@ -38,20 +38,24 @@ class Cascades:
         """Where in its top cell a stream starts."""
         return int(seed_rng(seed, _PHASE_CHILD)[0]) % (1 << self.levels)
 
-    def steps(self, channel: int, seed: int) -> Filler:
+    def steps(self, channel: int, seed: int, octave: int = 0) -> Filler:
         phase, joint = self.phase(seed), self._joint
 
         def fill(offset: int, out: Floats) -> None:
             if channel:
-                joint.fill_steps(channel, seed, phase + offset, out)
+                joint.fill_steps(channel, seed, phase + offset, out, octave)
             else:
                 fill_steps(joint.channels[0].forest, seed, phase + offset, out)
 
         return fill
 
-    def filler(self, channel: int, seed: int) -> Filler:
-        """A channel's own samples in its unit, without its cycle."""
-        steps, step = self.steps(channel, seed), self.tables[channel].step
+    def filler(self, channel: int, seed: int, octave: int = 0) -> Filler:
+        """A channel's own samples in its unit, without its cycle.
+
+        A mark's may stay the same through cells of 2^octave slots, which saves the finer levels.
+        """
+        octave = min(octave, self.levels - 1)
+        steps, step = self.steps(channel, seed, octave), self.tables[channel].step / 2**octave
 
         def fill(offset: int, out: Floats) -> None:
             steps(offset, out)

@@ -79,8 +79,13 @@ class Descent:
     def record(self, channel: Splitter, told: Singles, depth: int, record: Singles) -> None:
         _descend(channel, self._cells, told, int(depth), record, _NO_SLOTS)
 
-    def split(self, channel: Splitter, told: Singles, out: Floats) -> None:
-        _descend(channel, self._cells, told, len(self.starts) - 1, _NO_RECORD, out)
+    def split(self, channel: Splitter, told: Singles, out: Floats, octave: int = 0) -> None:
+        """With an `octave`, each slot gets the amount of its cell of 2^octave slots."""
+        first, count = cell_range(self._cells.low, self._cells.high, octave)
+        cells = np.empty(count) if octave else out
+        _descend(channel, self._cells, told, len(self.starts) - 1 - octave, _NO_RECORD, cells)
+        if octave:
+            out[:] = cells.repeat(1 << octave)[self._cells.low - (first << octave) :][: len(out)]
 
 
 _NO_SLOTS, _NO_RECORD = np.empty(0), np.empty((RECORDED, 0), np.float32)

@@ -30,16 +30,18 @@ class Joint:
         self.channels = [flatten_channel(each, number) for number, each in enumerate(tables)]
         self._needs = [self._depths(channel) for channel in self.channels]
 
-    def fill_steps(self, channel: int, seed: int, position: int, out: Floats) -> None:
+    def fill_steps(
+        self, channel: int, seed: int, position: int, out: Floats, octave: int = 0
+    ) -> None:
         """As `splitting.fill_steps`, whose samples the first channel has."""
         for done in range(0, len(out), _TILE):
             part = out[done : done + _TILE]
             descent = Descent(self.levels, seed, position + done, len(part))
-            descent.split(self.channels[channel], self.told(channel, descent), part)
+            descent.split(self.channels[channel], self.told(channel, descent, octave), part, octave)
 
-    def told(self, channel: int, descent: Descent) -> Singles:
+    def told(self, channel: int, descent: Descent, octave: int = 0) -> Singles:
         """Split a channel's ancestors, and give what its own splits see of them."""
-        depths = self._needs[channel]
+        depths = np.minimum(self._needs[channel], self.levels - octave)
         sizes = RECORDED * descent.starts[depths]
         places = np.cumsum(sizes) - sizes
         records = np.empty(sizes[:channel].sum(), np.float32)

@@ -4,8 +4,8 @@ The text is base64 of these little-endian fields, for k marks:
 
     u1 layout (1), u1 k, u1 bytes of a size (4 for u4, 8 for f8), u1 n, u4 r, sizes × r × k
     and if n > 0, for a twin's n pools:
-        u4 rows × n, u4 weights × r, f8 units × k, f8 centres × k × n, f8 handicaps × n,
-        f8 means × n × k, f8 precisions × n × k × k
+        u4 rows × n, u4 weights × r, u1 octaves × k, f8 units × k, f8 centres × k × n,
+        f8 handicaps × n, f8 means × n × k, f8 precisions × n × k × k
 
 Like a twin's tables they come from anywhere, and reach kernels that check no bounds.
 """
@@ -26,6 +26,7 @@ MAX_MARKS = 8
 MAX_NAME = 200  # characters
 MAX_SIZE = 2.0**53
 MAX_POOLS = 64
+MAX_OCTAVE = 8
 MAX_ROW_BYTES = 2**20  # beside a replay's samples, they still fit one gRPC message
 MAX_WEIGHT = 2**20
 MAX_PRECISION = 1e12
@@ -49,6 +50,7 @@ class Pools(NamedTuple):
 
     starts: Integers  # each pool's first row, and then the number of rows
     totals: Integers  # the weights of the rows before each row, and then of all
+    octaves: Integers  # each mark's mean size stays the same for 2^octave slots
     units: Floats  # what each mark is divided by, for those below
     centres: Floats  # a column for each pool: the square roots of the mean sizes that it is for
     handicaps: Floats  # added to the squared distance from each centre
@@ -76,7 +78,7 @@ def pack_marks(tables: MarkTables) -> str:
     ]
     if pools is not None:
         fields += [("<u4", np.diff(pools.starts)), ("<u4", np.diff(pools.totals))]
-        fields += [("<f8", values) for values in pools[2:]]
+        fields += [("u1", pools.octaves), *(("<f8", values) for values in pools[3:])]
     data = b"".join(np.asarray(values, kind).tobytes() for kind, values in fields)
     return base64.b64encode(data).decode()
 
@@ -125,6 +127,7 @@ def _pools(fields: Fields, pools: int, rows: int, marks: int) -> Pools:
     return Pools(
         starts,
         running(rows, "weight", MAX_WEIGHT),
+        fields.take("u1", marks, "octave", 0, MAX_OCTAVE).astype(np.int64),
         table("unit", 1e-30, MAX_SIZE, marks),
         table("centre", 0, MAX_SIZE, marks, pools),
         table("handicap", -MAX_SIZE, MAX_SIZE, pools),

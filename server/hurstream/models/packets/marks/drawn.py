@@ -27,12 +27,12 @@ _WRAP = 2**64  # where the trace's slots start again
 _GUIDE_BITS = 9
 
 
-def mean_fillers(model: TwinModel) -> list[Filler]:
+def mean_fillers(model: TwinModel, octaves: Integers) -> list[Filler]:
     """Each mark's mean size, in the trace's slots."""
     cascades, seconds = model.mark_cascades(), model.trace_slot_seconds or model.slot_seconds
     return [
-        mean.level_filler(cascades.filler(number, model.seed), seconds)
-        for number, mean in enumerate(model.mark_means, start=1)
+        mean.level_filler(cascades.filler(number, model.seed, int(octave)), seconds)
+        for number, (mean, octave) in enumerate(zip(model.mark_means, octaves, strict=True), 1)
     ]
 
 
@@ -53,7 +53,7 @@ class Drawn:
         assert pools is not None
         self._pools, self._guides, self._key = pools, _guides(model.mark_tables), key
         self._counts, self._envelope = model.mark_cascades().filler(0, model.seed), model.envelope
-        self._fillers, self._ratio = mean_fillers(model), model.slot_ratio
+        self._fillers, self._ratio = mean_fillers(model, pools.octaves), model.slot_ratio
         self._seconds = model.trace_slot_seconds or model.slot_seconds  # of the trace's slots
         self._scratch = np.empty(len(pools.means)), np.empty(len(pools.units))
         self._block = max(int(block / self._ratio), 1)  # in the stream's slots
@@ -165,7 +165,10 @@ def _draw(
     place, pool, low, weight, tilts = -1, 0, 0, 0, scratch[1]
     for index in range(len(out)):
         wanted = min(max(out[index], 0), means.shape[1] - 1)
-        if wanted != place:
+        moved = place < 0
+        for mark in range(len(tilts)):
+            moved |= means[mark, wanted] != means[mark, max(place, 0)]
+        if moved:
             place, pool = wanted, _aim(pools, means, wanted, scratch[0], tilts)
             low = pools.totals[pools.starts[pool]]
             weight = pools.totals[pools.starts[pool + 1]] - low

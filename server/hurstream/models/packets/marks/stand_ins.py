@@ -23,7 +23,9 @@ def marked_stand_ins() -> Iterator[dict[str, Any]]:
     counts = unpack(twin["tables"])
     levels = tuple(dataclasses.replace(at, guide=Guide((0,), (0.5,))) for at in counts.levels)
     means = pack(dataclasses.replace(counts, whole=False, mark=True, levels=levels))
-    pools = Pools(np.array([0, 2]), np.arange(3), one[0], one, one[0], 2 * one, one[None])
+    pools = Pools(
+        np.array([0, 2]), np.arange(3), np.array([1]), one[0], one, one[0], 2 * one, one[None]
+    )
     yield twin | {
         "mark_tables": pack_marks(MarkTables(rows, pools)),
         "mark_means": [{"name": "bytes", "level": True, "least": 1, "most": 3, "tables": means}],
