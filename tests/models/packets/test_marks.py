@@ -111,8 +111,10 @@ def figures(times, rows, span=32 * SLOT):
 def test_sizes_keep_their_distribution_ties_and_memory(model, change, flows):
     counts, log = logs.log()
     spec = changed(logs.spec(model), **change)
-    runs = [open_flows(spec | {"seed": seed}, flows).read(10**6, SECONDS) for seed in range(15)]
+    # One run's mean sizes are off by about a tenth, so those of all by about 1.3%.
+    runs = [open_flows(spec | {"seed": seed}, flows).read(10**6, SECONDS) for seed in range(60)]
     rows = np.concatenate(list(map(rows_of, runs)))
+    rows = rows[:: len(rows) // 100_000 + 1]
     assert set(map(tuple, np.unique(rows, axis=0))) <= set(map(tuple, log))
     places = np.linspace(0.005, 0.995, 100)
     misses = np.abs(np.quantile(rows, places, axis=0) - np.quantile(log, places, axis=0))
@@ -122,7 +124,7 @@ def test_sizes_keep_their_distribution_ties_and_memory(model, change, flows):
     # The log's are about ±0.8. Sizes that ignored the load would give 0 ± 0.04, and with a seventh
     # of the requests, or with independent flows, the noise of counting hides up to half.
     wanted = figures(np.repeat(np.arange(SLOTS) * SLOT, counts), log)
-    found = np.median([figures(run.times, rows_of(run)) for run in runs], axis=0)
+    found = np.median([figures(run.times, rows_of(run)) for run in runs[:15]], axis=0)
     assert (found / wanted > (0.4 if change.get("rate", 1) < 1 or flows > 1 else 0.8)).all()
 
 

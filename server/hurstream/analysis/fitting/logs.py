@@ -124,9 +124,8 @@ def _played_means(keys: Keys, octaves: Integers) -> Floats:
             fill(number * _STRIDE, row)
     requests, *means = table.reshape(len(fillers), -1)
     totals = np.cumsum(requests + 1e-9)
-    return np.transpose(means)[
-        totals.searchsorted((np.arange(_PLAYED) + 0.5) / _PLAYED * totals[-1])
-    ]
+    steps = (np.arange(_PLAYED) + 0.5) / _PLAYED * totals[-1]
+    return np.asarray(np.transpose(means)[totals.searchsorted(steps)])
 
 
 def _sums(counts: Floats | Integers, sizes: Floats) -> Floats:
