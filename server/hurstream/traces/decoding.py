@@ -31,18 +31,15 @@ def check_line_length(size: int) -> None:
         )
 
 
-def check_json_encoding(head: bytes) -> None:
-    """JSON is Unicode. In a code page other than the Western one its names come out wrong, and
-    half of a letter may pass for a backslash. A log may hold a few stray bytes all the same."""
+def is_legacy_json(head: bytes) -> bool:
+    """Whether it is neither Unicode nor in the Western code page. A log may hold a few stray bytes
+    all the same."""
     head = head[:_BLOCK_BYTES]
     if head.isascii() or not json.detect_encoding(head).startswith("utf-8"):
-        return
+        return False
     lines = head[:-4].decode(errors="surrogateescape").split("\n")
     foreign = sum(bool(_NOT_WESTERN.search(line)) for line in lines)
-    if foreign > sum(line.startswith("{") for line in lines[1:]) / 10:
-        raise TraceError(
-            "the JSON is not in UTF-8: give its --encoding, such as cp1251, gbk or shift_jis"
-        )
+    return foreign > sum(line.startswith("{") for line in lines[1:]) / 10
 
 
 def text_start(head: bytes, encoding: str | None) -> str:

@@ -198,7 +198,18 @@ def _on_grid(times: Floats, values: Floats, step: float, reading: Reading) -> Fl
     slotter = Slotter(step, reading.difference, reading.fill)
     values = slotter.whole(times, values)
     reading.warnings += slotter.repairs.notices()
+    if reading.difference:
+        _warn_of_a_leap(values, reading)
     return values
+
+
+def _warn_of_a_leap(increases: Floats, reading: Reading) -> None:
+    """A high reading, or a first one of zero, cannot be told from a burst."""
+    slot = int(increases.argmax())
+    is_busy = np.count_nonzero(increases) > max(len(increases) / 2, 16)
+    if is_busy and increases[slot] > np.abs(increases).sum() / 2:
+        words = f"increase {slot + 1:,} is larger than all the others together"
+        reading.note("counter_leapt", f"{words}: if a reading is wrong there, empty its cell")
 
 
 def _merge_slots(values: Floats, step: float, slot_seconds: float) -> Floats:

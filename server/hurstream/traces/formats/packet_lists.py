@@ -111,6 +111,12 @@ def read_packets(table: Table, clock: Column, column: Column | None, reading: Re
     if kind == "mahimahi":
         reading.time_unit = reading.time_unit or "ms"
     times = read_seconds(table, clock, reading, gaps=kind == "gaps")
+    if not reading.input_format and kind == "packets" and _look_like_gaps(times):
+        if clock.kind == "date":  # tcpdump -ttt
+            kind, words = "gaps", "took the times for gaps, which --input-format gaps confirms"
+        else:
+            words = "the times are in no order: if they are gaps, give --input-format gaps"
+        reading.note("maybe_gaps", words)
     sizes = None if column is None else table.numbers(column, reading)[0]
     if kind == "mahimahi":
         sizes = np.full(len(times), float(OPPORTUNITY_BYTES))
@@ -141,6 +147,14 @@ def read_packets(table: Table, clock: Column, column: Column | None, reading: Re
         return trace
     rows = np.flatnonzero(complete)[rows_in_order(batch.times, trace.slot_seconds, reading)]
     return with_marks(trace, table, rows, [] if column is None else [column], reading)
+
+
+def _look_like_gaps(times: Floats) -> bool:
+    """They begin at zero, and fall about as often as they rise, from row to row and over all."""
+    if len(times) < 16 or times[0] != 0:
+        return False
+    steps = (times[lag:] - times[:-lag] for lag in (1, len(times) // 2))
+    return all(3 * np.count_nonzero(step < 0) > np.count_nonzero(step > 0) for step in steps)
 
 
 def _fit_slot_to_stamps(times: Integers, reading: Reading) -> None:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from hurstream.traces.binning import bin_packets
-from hurstream.traces.decoding import Text, check_json_encoding, check_line_length, text_start
+from hurstream.traces.decoding import Text, check_line_length, is_legacy_json, text_start
 from hurstream.traces.formats import documents, wrappers
 from hurstream.traces.formats.captures import is_capture, open_capture
 from hurstream.traces.slots import Measurements, to_trace
@@ -92,8 +92,9 @@ def _contents(source: Source, reading: Reading) -> Iterator["Table | Measurement
         raise TraceError("this is an old or locked Excel workbook: save it as xlsx or CSV")
     else:
         kind = documents.kind_of_json(text_start(source.head, reading.encoding))
-        if kind is not None and reading.encoding is None:
-            check_json_encoding(source.head)
+        if kind is not None and reading.encoding is None and is_legacy_json(source.head):
+            words = "the JSON is not in UTF-8, so its names may be garbled: give its --encoding"
+            reading.note("legacy_encoding", f"{words}, such as cp1251, gbk or shift_jis")
         with source.stored(_Limits(kind == "document", reading)) as file:
             text = Text(file, reading.encoding, source.progress)
             yield _text_table(text, reading) if kind is None else _json(text, kind, reading)

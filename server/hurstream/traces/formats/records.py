@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
 
+from hurstream._notices import codes
 from hurstream.traces.decoding import Text
 from hurstream.traces.tables import arrow
 from hurstream.traces.tables.arrow import RowBatch
@@ -39,6 +40,8 @@ def read_json_lines(text: Text, reading: Reading) -> Table:
             else:
                 texts = [(n, t) for n, t in enumerate(block.split(b"\n"), line) if t.strip()]
                 records = {n: record for n, t in texts if (record := _record(t)) is not None}
+                if "legacy_encoding" in codes(reading.warnings):
+                    _refuse_half_letters((n, t) for n, t in texts if n not in records)
                 if len(texts) > max(4 * len(records), 100):
                     first = next(n for n, _ in texts if n not in records)
                     raise TraceError(f"from line {first} on, most lines are no JSON objects")
@@ -52,6 +55,13 @@ def read_json_lines(text: Text, reading: Reading) -> Table:
 
     names = list(map(".".join, keys))
     return Table("JSON Lines", names, scan, text.size, skipped=skipped, is_json=True)
+
+
+def _refuse_half_letters(damaged: Iterable[tuple[int, bytes]]) -> None:
+    """In Shift JIS or GBK, the second byte of a letter may pass for a backslash."""
+    for line, text in damaged:
+        if re.search(rb"[\x80-\xff]\\", text):
+            raise TraceError(f"line {line} is not in UTF-8: give --encoding shift_jis, gbk or big5")
 
 
 def table_of_objects(records: list[Any], format: str = "a JSON list") -> Table:

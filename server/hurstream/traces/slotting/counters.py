@@ -7,7 +7,7 @@ import numpy as np
 from hurstream._notices import Notice
 from hurstream.traces.slotting.grid import NO_READINGS, Readings
 from hurstream.traces.slotting.repairs import Repairs
-from hurstream.traces.trace import Flags, Floats
+from hurstream.traces.trace import Flags, Floats, Integers
 
 CUMULATIVE = Notice(
     "cumulative",
@@ -54,6 +54,8 @@ class Increases:
         falls = np.flatnonzero(gains[done:] < 0) + done
         if self._natural:
             falls = falls[~self._are_natural(totals[falls], -gains[falls], self._natural)]
+        if self._natural is not None:
+            falls = self._unwrap(totals, gains, lengths, falls)
         for fall in falls.tolist():
             if fall == len(gains) - 1 and not last:
                 end = fall
@@ -72,6 +74,18 @@ class Increases:
         natural: Flags = falls <= np.minimum(most, totals / 2)
         self._repairs.add("counter_fell", np.sum(natural))
         return natural
+
+    def _unwrap(self, totals: Floats, gains: Floats, lengths: Floats, falls: Integers) -> Integers:
+        """Mend at once the falls that `_judge` would take for wraps by the next increase alone,
+        and return the others."""
+        own = falls[(falls > 0) & (falls < len(gains) - 1)]
+        before, low, after = totals[own], totals[own + 1], totals[own + 2]
+        wrapped, afresh = low + _WRAP - before, gains[own + 1] / lengths[own + 1]
+        is_wrap = (gains[own - 1] >= 0) & (low >= 0) & (after < before) & (before < _WRAP)
+        is_wrap &= wrapped <= afresh * (lengths[own] - 1 + _BURST)
+        gains[own[is_wrap]] = wrapped[is_wrap]
+        self._repairs.add("counter_wrapped", np.sum(is_wrap))
+        return falls[gains[falls] < 0]
 
     def _judge(self, totals: Floats, gains: Floats, lengths: Floats, fall: int) -> None:
         first, own, both = max(fall - MEMORY, 0), slice(fall, fall + 1), slice(fall, fall + 2)

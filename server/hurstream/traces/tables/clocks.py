@@ -15,7 +15,7 @@ from hurstream.traces.trace import Floats, Reading, TraceError, choose, quoted
 
 _AN_ID = r"(?i)[ _.](id|idx|index|step)$"  # time_id
 _LIKE_TIME = re.compile(
-    r"(?<![\d:])\d\d?[:h]\d\d(?![\w:]*:\w*:)|(?<!\d)(?:19|20)\d\d\D{1,3}\d\d?\D"
+    r"(?<![\d:])\d\d?[:h]\d\d(?!\d|[\w:]*:\w*:)|(?<!\d)(?:19|20)\d\d\D{1,3}\d\d?\D"
     r"|^\W?1\d{9}\b|\d *<> *\d"
 )
 
@@ -84,7 +84,8 @@ def _warn_of_unread_times(table: Table, reading: Reading) -> None:
 
 def _unnamed_clock(table: Table, usable: list[Column], reading: Reading) -> Column | None:
     """The first column that behaves like times. A counter does too, unless it is uneven."""
-    if len(usable) == 1 and reading.column is None:
+    is_alone = len(usable) == 1 and reading.column is None
+    if is_alone and not _is_among_words(table, usable[0]):
         return None
     rising = (
         (column, numbers[~np.isnan(numbers)])
@@ -96,6 +97,8 @@ def _unnamed_clock(table: Table, usable: list[Column], reading: Reading) -> Colu
     spare = len(usable) - (reading.column is None)  # columns that need not hold the values
     for column, known in rising:
         is_stamp = are_dates(known) and not reading.difference and _is_among_words(table, column)
+        if is_alone and not is_stamp:
+            return None
         if not (column is usable[0] or is_stamp or np.any(known % 1) or is_evenly_spaced(known)):
             continue
         if reading.difference and not _keeps_a_clock(known):

@@ -68,7 +68,7 @@ _ZONES = {
     for pair in pairs.split()
     for is_summer, name in enumerate(pair.split("/"))
 }
-_OFFSET = re.compile(r"(?:UTC|GMT)?[+-](?:0\d|1[0-4]):?(?:00|30|45)")
+_OFFSET = re.compile(r"(?:UTC|GMT)?[+-](?:0\d|1[0-4]):?(?:00|30|45)|(?:UTC|GMT)[+-]1?\d")
 # dstat's 03-06 09:00:00. The year 2000 has every day that there is.
 _YEARLESS = re.compile(
     rf"(?:(\d\d?)([-/])(\d\d?)|(\d\d?)(\.)(\d\d?)\.|(\d\d?)([-/ ])({_MONTH}))(?= +\d\d?:\d\d)", re.I
@@ -127,8 +127,7 @@ def _respelt(cell: str) -> str:
         cell = cell[: match.start()]
         if not re.search(r"[+-]\d\d:?\d\d$", cell):
             return cell + (" +0100" if _SUMMER.search(match[0]) else " +0000")
-        return re.sub(r"(?:GMT|UTC)(?=[+-])", "", cell)
-    return cell
+    return re.sub(r"(?:GMT|UTC)(?=[+-])", "", cell)  # dateutil would take GMT+2 for the west
 
 
 def in_evident_order(

@@ -60,14 +60,14 @@ _DIALECTS = {
         "iperf's output",
         [
             (rb"^[^\[\n]+(?=\[)", b""),  # of --timestamps
-            (rb"^\[ ID\].*", b'stream ID Interval "" Transfer Rate'),
+            (rb"^\[ ID\].* Transfer +(\w+).*", rb'stream ID Interval "" Transfer \1'),
             (rb"^.*\(omitted\).*", b"#"),
             (
                 rb"^\[ *(\w+)\](\S*) +([\d.]+)- *([\d.]+) +sec +(\S+ \S+ +\S+ \S+/sec).*",
                 rb"stream\2 \1 \3-\4 sec \5",
             ),
             (rb"(?<= [KMGT])Bytes", b"iB"),  # they are 1024 of the next smaller
-            (rb"^(?=\[)", b"#"),
+            (rb"^(?!stream|$)", b"#"),
         ],
     ),
     # Wireshark's `Mar 14, 2024 09:00:00`, whose comma tshark leaves unquoted between commas.

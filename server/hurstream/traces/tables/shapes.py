@@ -37,6 +37,7 @@ class Shape:
         self._is_prose &= is_dated or self.kinds[0] == "number"
         self._has_points = all("." in row[self._anchor] for row in usual)
         is_ragged = len({len(row) for row in data if self._is_anchored(row)}) > 1
+        is_ragged |= any(row[-1].endswith(")") for row in usual)  # tcpdump -v
         # There a size is known by the word before it, wherever it stands.
         self.labels = _labels(usual) if self._is_prose and is_ragged else {}
 

@@ -34,12 +34,12 @@ def are_dates(numbers: Floats) -> bool:
     ranges = (np.array(EPOCH_RANGE) * 1000**power for power in range(4))
     is_inside = any(low < numbers[0] < high for low, high in ranges)
     is_near = bool(np.ptp(numbers) < numbers.min() / 50)
-    return is_near and (is_inside or not np.isnan(_compact(numbers[:1000])).any())
+    return is_near and (is_inside or not np.isnan(from_compact(numbers[:1000])).any())
 
 
 def evident_unit(times: Floats, name: str, reading: Reading) -> str | None:
     """The unit in which the numbers are dates."""
-    if not np.isnan(_compact(times[:1000])).any() and not np.isnan(_compact(times)).any():
+    if not np.isnan(from_compact(times[:1000])).any() and not np.isnan(from_compact(times)).any():
         return _COMPACT
     middle = float(np.median(times))
     for unit in ("ms", "us", "ns"):
@@ -65,7 +65,7 @@ def evident_unit(times: Floats, name: str, reading: Reading) -> str | None:
 
 def to_seconds(numbers: Floats, unit: str) -> Floats:
     if unit == _COMPACT:
-        return _compact(numbers)
+        return from_compact(numbers)
     scale = TIME_UNITS[unit]
     seconds = numbers * scale if scale >= 1 else numbers / round(1 / scale)
     is_serial = unit == "d" and np.nanmin(numbers) > _SERIAL_RANGE[0]
@@ -77,14 +77,14 @@ def _are_whole(seconds: Floats) -> bool:
     return not np.any(np.abs(seconds - np.rint(seconds)) > 0.05)
 
 
-def _compact(numbers: Floats) -> Floats:
+def from_compact(numbers: Floats) -> Floats:
     """Seconds since 1970, or NaN. As such, 2024060309 would be in 2034, so it is an hour."""
     largest = np.nanmax(numbers, initial=0)
     digits = len(f"{largest:.0f}")
     if digits == 17:  # with milliseconds
-        return _compact(np.round(numbers / 1000, 2))
+        return from_compact(np.round(numbers / 1000, 2))
     if digits in (10, 12) and 2.2 < largest / 10 ** (digits - 1) < 3:  # without the century
-        return _compact(numbers + 20 * 10**digits)
+        return from_compact(numbers + 20 * 10**digits)
     if digits not in (8, 10, 12, 14) or not 1.9 < largest / 10 ** (digits - 1) < 2.2:
         return np.full(len(numbers), np.nan)
     whole = np.floor(np.nan_to_num(numbers).clip(0))

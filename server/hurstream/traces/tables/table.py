@@ -16,14 +16,16 @@ import pyarrow as pa
 
 from hurstream.traces import cells
 from hurstream.traces.cells import Unit
-from hurstream.traces.tables import arrow, conversions, dates, intervals
+from hurstream.traces.tables import arrow, conversions, dates, intervals, stamps
 from hurstream.traces.tables.arrow import RowBatch
-from hurstream.traces.tables.names import role_of
+from hurstream.traces.tables.names import role_of, words_of
 from hurstream.traces.tables.rows import SAMPLE_ROWS, commonest_kind
 from hurstream.traces.trace import Flags, Floats, Integers, NoRowsError, Reading, Trace, TraceError
 
 Scan = Callable[[Sequence[int]], Iterable[RowBatch]]  # all rows of the fields with these indices
 _HELD_BYTES = 1 << 27  # a smaller file is parsed once, and its cells are kept
+_CLOCK_PARTS = {"hour": 3600, "minute": 60, "second": 1}
+_OFFSET_NAME = re.compile(r"(utc|gmt|tz|(time ?)?zone) ?offset( \w+)?|tz|time ?zone")
 
 
 @dataclass(eq=False)
@@ -34,6 +36,10 @@ class Column:
     head: list[str] = field(default_factory=list)  # the first cells that hold anything
     found_role: str | None = None  # where it turns out to be other than its name says
     is_joined: bool = False  # whether its kind and head are settled, as a part of a date
+    # Of a date: the columns of its year, month and day; and those that add to it, with their units
+    # in seconds.
+    calendar: Sequence["Column"] = ()
+    parts: dict["Column", int] = field(default_factory=dict)
 
     @property
     def role(self) -> str | None:
@@ -76,6 +82,7 @@ class Table:
         self._lines: list[range | Integers] = []
         self._survey()
         self._join_dates()
+        self._join_numbers()
 
     @property
     def names(self) -> list[str]:
@@ -134,9 +141,19 @@ class Table:
             self._dates[column], self._date_order = dates.in_evident_order(
                 example,
                 reading.date_order or self._date_order,
-                lambda order: conversions.read_dates(self._cells(column), example, order),
+                lambda order: self._seconds(column, order, reading),
             )
         return self._dates[column]
+
+    def _seconds(self, column: Column, order: str, reading: Reading) -> Floats:
+        if column.calendar:
+            year, month, day = (self.numbers(part, reading)[0] for part in column.calendar)
+            seconds = stamps.from_compact(year * 10_000 + month * 100 + day)
+        else:
+            seconds = conversions.read_dates(self._cells(column), column.head[0], order)
+        for part, unit in column.parts.items():
+            seconds += unit * self.numbers(part, reading)[0]
+        return seconds
 
     def intervals(self, column: Column) -> tuple[Floats, Floats]:
         """The starts and the ends."""
@@ -221,6 +238,28 @@ class Table:
                 dated.join(zone)
                 zone.is_joined, zone.kind = True, "text"
 
+    def _join_numbers(self) -> None:
+        """So may a year, a month, a day, an hour and an offset from UTC, as plain numbers."""
+        named = {words_of(c.name): c for c in self.columns if c.kind == "number"}
+        dated = next((c for c in self.columns if c.kind == "date"), None)
+        calendar = [named[name] for name in ("year", "month", "day") if name in named]
+        if dated is None and len(calendar) == 3 and re.fullmatch(r"\d{4}", calendar[0].head[0]):
+            dated = calendar[0]
+            dated.head = ["-".join(day) for day in zip(*(c.head for c in calendar), strict=False)]
+            dated.kind, dated.is_joined, dated.calendar = "date", True, calendar
+        if dated is None:
+            return
+        if ":" not in dated.head[0] and len({*dated.head}) < len(dated.head):
+            for name in itertools.takewhile(named.__contains__, _CLOCK_PARTS):
+                if _are_within(named[name], 60):
+                    dated.parts[named[name]] = _CLOCK_PARTS[name]
+        for name, column in named.items():
+            is_zone = _OFFSET_NAME.fullmatch(name) and _are_within(column, 14)
+            if is_zone and (dated.parts or dates.takes_zone(dated.head[0], "+01:00")):
+                dated.parts[column] = -3600
+        for part in (*dated.calendar[1:], *dated.parts):
+            part.found_role = "index"
+
     def _decimal_mark(self, column: Column, own: list[str], reading: Reading) -> str:
         if reading.decimal:
             return cells.MARKS[reading.decimal]
@@ -232,6 +271,11 @@ class Table:
             return cells.guess_mark(own, commas_likely=self.separator == ";")
         except TraceError as error:
             raise TraceError(f"in column {self.name_of(column)!r}, {error}") from None
+
+
+def _are_within(column: Column, most: int) -> bool:
+    wholes = (re.fullmatch(r"[+-]?(\d\d?)(?:\.\d+)?", cell) for cell in column.head)
+    return all(match and int(match[1]) <= most for match in wholes)
 
 
 def _filled(array: pa.Array) -> list[str]:
