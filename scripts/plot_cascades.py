@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hurstream.analysis import compare_queues
-from hurstream.analysis.candidates import beta_tau
+from hurstream.analysis.fitting.candidates import beta_tau
 from hurstream.models import parse_spec
 
 IMAGE = Path(__file__).resolve().parent.parent / "docs" / "images" / "cascades.png"

@@ -66,5 +66,5 @@ def whole_link(slots=700):
 @functools.cache
 def whole_link_twin():
     """It is not tuned, which takes most of the time and changes nothing but the shares."""
-    with mock.patch("hurstream.analysis.fitting.peers.tune", lambda tables, *_: tables):
+    with mock.patch("hurstream.analysis.fitting.growing.peers.tune", lambda tables, *_: tables):
         return fit(whole_link())

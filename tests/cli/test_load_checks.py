@@ -1,8 +1,8 @@
 import pytest
 
-from hurstream.cli.load_checks import warn_if_missed, warn_if_smooth
-from hurstream.cli.specs import SpecOptions
-from hurstream.cli.traffic import PacketOptions, Traffic
+from hurstream.cli.generating.load_checks import warn_if_missed, warn_if_smooth
+from hurstream.cli.specs.packet_options import PacketOptions, Traffic
+from hurstream.cli.specs.spec_options import SpecOptions
 
 EVEN, RANDOM = PacketOptions(), PacketOptions(spacing="random")
 

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from hurstream.cli.moments import format_moment, parse_moment
+from hurstream.cli.flags.moments import format_moment, parse_moment
 
 NOW = 1_900_000_000.0  # 2030-03-17 17:46:40 UTC
 

@@ -8,7 +8,7 @@ import pytest
 
 from hurstream.estimators import estimate
 from hurstream.models import open_stream
-from tests.analysis.test_sizing import backlogs, late_share
+from tests.analysis.queueing.test_sizing import backlogs, late_share
 from tests.followers.programs import Prometheus
 
 pytestmark = pytest.mark.slow

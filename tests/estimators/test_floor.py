@@ -3,8 +3,8 @@ import pytest
 from scipy import optimize, signal
 
 from hurstream.estimators import estimate
-from hurstream.estimators.fitting import regression
-from hurstream.estimators.fitting.curves import GRID, model_curves
+from hurstream.estimators.regression import least_squares
+from hurstream.estimators.regression.curves import GRID, model_curves
 from hurstream.models import open_stream
 from tests.estimators.scores import STREAMED, WINDOW, score, streamed
 from tests.estimators.signals import fgn, poisson_counts
@@ -105,9 +105,11 @@ def test_the_regression_finds_scipy_s_optimum(hurst, floor):
     best = optimize.least_squares(
         lambda at: (model(*at) - heights) * weights**0.5, (hurst, floor, 0)
     )
-    out = np.empty((regression.OUT_ROWS, 12))
-    assert regression.fit_floored(model_curves().fgn, heights, weights, out) == pytest.approx(
+    out = np.empty((least_squares.OUT_ROWS, 12))
+    assert least_squares.fit_floored(model_curves().fgn, heights, weights, out) == pytest.approx(
         best.x[:2], abs=1e-3
     )
     error = np.sqrt(np.linalg.inv(best.jac.T @ best.jac)[0, 0])
-    assert np.sqrt(out[regression.INFLUENCE] ** 2 @ (1 / weights)) == pytest.approx(error, rel=0.01)
+    assert np.sqrt(out[least_squares.INFLUENCE] ** 2 @ (1 / weights)) == pytest.approx(
+        error, rel=0.01
+    )

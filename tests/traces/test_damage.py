@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from hurstream.traces import TraceError
 from tests.traces.captures import pcap, pcapng
-from tests.traces.formats import test_containers, test_events, test_stacks
+from tests.traces.formats import test_containers, test_request_lists, test_stacks
 from tests.traces.formats import test_formats as formats
 from tests.traces.tables.test_spellings import SPELLINGS
 
@@ -44,8 +44,8 @@ FILES = {
     ).encode(),
 }
 MORE_FILES = {
-    **{name: text(test_events.LOGS[name]) for name in ("combined", "envoy", "caddy", "iis")},
-    "mooncake": text(test_events.TRACES["mooncake"]),
+    **{name: text(test_request_lists.LOGS[name]) for name in ("combined", "envoy", "caddy", "iis")},
+    "mooncake": text(test_request_lists.TRACES["mooncake"]),
     "influxdb": text(test_stacks.INFLUX),
     "rates": text(formats.rows("{:.6f} 0.{}")),
     "thousands": text(["t,in", *(f"{t},{size:,}" for t, size in enumerate(formats.SIZES))]),

@@ -12,9 +12,11 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
-from hurstream.traces import TraceError, slots, source
-from hurstream.traces.decoding import Text
+from hurstream.traces import TraceError
+from hurstream.traces.files import source
+from hurstream.traces.files.decoding import Text
 from hurstream.traces.formats import recognise, stacks
+from hurstream.traces.slotting import whole
 
 MILLION_LINES = b"1\n2\n" * 500_000
 
@@ -79,7 +81,7 @@ def test_too_much_is_refused_within_two_gigabytes(tmp_path, name):
 
 
 def test_the_limit_is_on_slots_and_so_not_on_packets_or_rows_left_out(read, monkeypatch):
-    for module in (recognise, slots, stacks):
+    for module in (recognise, whole, stacks):
         monkeypatch.setattr(module, "MAX_SLOTS", 100)
     lines = [f"{index / 1000},{'ab'[index < 100]},{index % 7}" for index in range(2000)]
     assert len(read(lines[:100]).values) == len(read(lines, where="2=b").values) == 100

@@ -10,7 +10,7 @@ import pytest
 
 from hurstream.traces import TraceError, live
 from hurstream.traces.trace import Reading
-from tests.traces.formats.test_events import LOGS
+from tests.traces.formats.test_request_lists import LOGS
 from tests.traces.formats.test_stacks import INFLUX, stacked
 from tests.traces.tables.test_spellings import SPELLINGS
 

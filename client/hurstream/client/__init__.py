@@ -1,7 +1,7 @@
 """Clients of a Hurstream server, for threads and for asyncio. Samples arrive as numpy arrays."""
 
 from hurstream.client.aio import AsyncClient
-from hurstream.client.channels import DEFAULT_ADDRESS
+from hurstream.client.connections import DEFAULT_ADDRESS
 from hurstream.client.errors import (
     AlreadyExistsError,
     AuthenticationError,

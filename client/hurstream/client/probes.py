@@ -8,7 +8,7 @@ import socket
 import ssl
 import time
 
-from hurstream.client.channels import File
+from hurstream.client.connections import File
 from hurstream.client.proxies import endpoints
 
 _SECONDS = 2.0  # for all addresses together

@@ -12,7 +12,7 @@ from typing import Any
 
 import grpc
 
-from hurstream.client import channels
+from hurstream.client import connections
 from hurstream.client.errors import (
     HurstreamError,
     NotFoundError,
@@ -47,25 +47,25 @@ class Session:
 
     def __init__(
         self,
-        address: str | Sequence[str] = channels.DEFAULT_ADDRESS,
+        address: str | Sequence[str] = connections.DEFAULT_ADDRESS,
         *,
         token: str | None = None,
         tls: bool = False,
-        ca_file: channels.File = None,
-        cert_file: channels.File = None,
-        key_file: channels.File = None,
+        ca_file: connections.File = None,
+        cert_file: connections.File = None,
+        key_file: connections.File = None,
         retry_seconds: float = 60.0,
     ) -> None:
         self._address = address if isinstance(address, str) else ",".join(address)
-        self._metadata = channels.metadata(token)
+        self._metadata = connections.metadata(token)
         self._retry_seconds = retry_seconds
         self._answered = self._closed = False
         self._idle_callers: defaultdict[str, list[Caller]] = defaultdict(list)
-        credentials = channels.credentials(tls, ca_file, cert_file, key_file)
+        credentials = connections.credentials(tls, ca_file, cert_file, key_file)
         self._tls, self._ca_file = credentials is not None, ca_file
 
         def connect(policy: str) -> Any:
-            target, options = channels.target_and_options(address, policy)
+            target, options = connections.target_and_options(address, policy)
             if credentials is None:
                 return self._grpc.insecure_channel(target, options)
             return self._grpc.secure_channel(target, credentials, options)

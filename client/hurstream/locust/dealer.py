@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hurstream.locust.arrivals import ArrivalTimes
-from hurstream.locust.source import Requests, StreamReader
+from hurstream.locust.counts import Requests, StreamReader
 from locust.env import Environment
 from locust.runners import MasterRunner, Runner
 

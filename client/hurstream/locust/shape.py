@@ -3,8 +3,8 @@
 import numpy as np
 
 from hurstream.client import HurstreamError
+from hurstream.locust.counts import Requests, StreamReader
 from hurstream.locust.dealer import report_failure
-from hurstream.locust.source import Requests, StreamReader
 from locust import LoadTestShape
 
 TICK_SECONDS = 1.0  # how often Locust asks

@@ -10,9 +10,9 @@ import gevent
 from gevent.pool import Group
 
 from hurstream.client import HurstreamError
+from hurstream.locust.counts import StreamReader
 from hurstream.locust.dealer import MESSAGE, deal, report_failure
 from hurstream.locust.pool import Marks, Pool
-from hurstream.locust.source import StreamReader
 from locust import TaskSet, User, events
 from locust.env import Environment
 from locust.event import EventHook

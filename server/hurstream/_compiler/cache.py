@@ -33,7 +33,7 @@ class _DigestCache(caching.FunctionCache):
 
         Code that allocates nothing needs none of it, and compiling does it anyway.
         """
-        with self._guard_against_spurious_io_errors():  # type: ignore[no-untyped-call]
+        with self._guard_against_spurious_io_errors():
             if (loaded := self._load_overload(signature, context)) is not None:  # type: ignore[no-untyped-call]
                 return loaded
         _tell_once()
@@ -60,7 +60,8 @@ def compile_cached(function: _Function, **options: Any) -> _Function:
 
     It is compiled anew when any code that it uses changes.
     """
-    compiled = numba.njit(_nrt=False, **options)(function)
+    options["_nrt"] = False
+    compiled: Any = numba.njit(**options)(function)
     with contextlib.suppress(RuntimeError, OSError):  # no writable place, or no source to read
         compiled._cache = _DigestCache(function)
     return cast(_Function, compiled)

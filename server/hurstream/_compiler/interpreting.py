@@ -5,7 +5,7 @@ code would give an infinity.
 """
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextvars import ContextVar
 from typing import Any
 
@@ -29,9 +29,7 @@ def allow_interpreting(compiled: Any) -> None:
     """numba asks `_compile_for_args` what to call when it has no code for the arguments."""
     compile_for_args = compiled._compile_for_args
 
-    def choose(*arguments: object) -> Callable[..., object]:
-        found: Callable[..., object]
-        found = compiled.py_func if _INTERPRETING.get() else compile_for_args(*arguments)
-        return found
+    def choose(*arguments: object) -> object:
+        return compiled.py_func if _INTERPRETING.get() else compile_for_args(*arguments)
 
     compiled._compile_for_args = choose

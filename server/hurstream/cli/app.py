@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from hurstream.cli.terminal import note, tell_of_compiling
+from hurstream.cli.output.terminal import note, tell_of_compiling
 
 COMMANDS = (
     "demo",

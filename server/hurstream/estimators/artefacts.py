@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream._notices import Notice
 from hurstream.estimators.logscale import MIN_OCTAVES, fit_line
-from hurstream.estimators.result import Floats
 from hurstream.estimators.smoothing import about_steps
 from hurstream.estimators.wavelet import diagram_of_series
 

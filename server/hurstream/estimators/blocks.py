@@ -9,8 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.estimators.checks import octave_range
-from hurstream.estimators.result import EstimateError, Finding, Floats, Octaves
+from hurstream.estimators.result import EstimateError, Finding, Octaves
 
 _STRETCHES = 8
 _T95 = 2.365  # Student's t with _STRETCHES − 1 degrees of freedom

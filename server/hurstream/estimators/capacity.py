@@ -15,8 +15,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.estimators.compiled import kernel
-from hurstream.estimators.result import Floats
 
 _NEGLIGIBLE = 0.05  # the share of the volume that negative samples may make up
 _SPANS = (1e-3, 0.01, 0.1, 1, 10, 60, 300, 3600, 6 * 3600, 86400, 7 * 86400)  # seconds

@@ -5,8 +5,9 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hurstream._arrays import Floats
 from hurstream._notices import Notice
-from hurstream.estimators.result import EstimateError, Floats, Octaves
+from hurstream.estimators.result import EstimateError, Octaves
 
 MIN_SAMPLES = 128  # four octaves; the interval is already about ±0.2
 MAX_MAGNITUDE = 1e60  # sums of fourth powers must stay finite

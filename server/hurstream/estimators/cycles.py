@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from hurstream._arrays import Floats
 from hurstream.estimators.compiled import brief_kernel
 from hurstream.estimators.pyramid import (
     STRIP_LENGTH,
@@ -22,7 +23,6 @@ from hurstream.estimators.pyramid import (
     pyramid_of,
     unpack_strip,
 )
-from hurstream.estimators.result import Floats
 
 _MIN_VALUES = 64
 _MIN_CYCLES = 3

@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
+from hurstream._arrays import Floats
 from hurstream.estimators import artefacts, blocks, doubts, spectral
 from hurstream.estimators.checks import check_octaves, prepare, standardise
 from hurstream.estimators.logscale import MIN_OCTAVES, Diagram, fit_line
-from hurstream.estimators.result import Estimate, EstimateError, Finding, Floats, Octaves, Summary
+from hurstream.estimators.result import Estimate, EstimateError, Finding, Octaves, Summary
 from hurstream.estimators.smoothing import may_be_smoothed
 from hurstream.estimators.wavelet import diagram_of_series, wavelet_estimate
 

@@ -14,9 +14,10 @@ import numpy as np
 import pywt
 from numpy.typing import NDArray
 
+from hurstream._arrays import Floats, Integers
 from hurstream.estimators.checks import MAX_MAGNITUDE, OUT_OF_RANGE
 from hurstream.estimators.compiled import brief_kernel, kernel, loose_kernel
-from hurstream.estimators.result import EstimateError, Floats, Summary
+from hurstream.estimators.result import EstimateError, Summary
 
 LOW_PASS = np.array(pywt.Wavelet("db3").rec_lo)
 HIGH_PASS = np.array(pywt.Wavelet("db3").rec_hi)
@@ -140,9 +141,7 @@ def _pool_energies(seen: int, start: int, sums: Floats, table: Floats) -> None:
 
 
 @brief_kernel
-def _unroll_strips(
-    seen: int, start: int, rings: Strip, strips: Strip, lengths: NDArray[np.int64]
-) -> None:
+def _unroll_strips(seen: int, start: int, rings: Strip, strips: Strip, lengths: Integers) -> None:
     for place in range(len(rings)):
         length = max(0, min(STRIP_LENGTH, seen - 1 + (-start >> (place * STRIP_SPACING))))
         for index in range(length):

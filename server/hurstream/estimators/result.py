@@ -3,12 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
 from hurstream._notices import codes
 
-Floats = NDArray[np.float64]
 Octaves = tuple[int | None, int | None]
 Summary = tuple[int, float, float]  # the number of samples, their mean and their variance
 

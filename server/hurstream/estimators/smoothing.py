@@ -11,8 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
+from hurstream._arrays import Floats
 from hurstream._notices import Notice
-from hurstream.estimators.result import Floats
 
 _MIN_STEPS = 100
 _STEEP_BITS = 1.7

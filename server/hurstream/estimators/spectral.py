@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft, special
 
+from hurstream._arrays import Floats
 from hurstream.estimators.checks import octave_range
-from hurstream.estimators.result import Z95, EstimateError, Finding, Floats, Octaves
+from hurstream.estimators.result import Z95, EstimateError, Finding, Octaves
 
 LogSpectrum = Callable[[Floats, float], Floats]
 

@@ -5,6 +5,7 @@ from numbers import Integral
 
 from numpy.typing import ArrayLike
 
+from hurstream._arrays import Floats
 from hurstream.estimators.checks import MIN_SAMPLES, as_series
 from hurstream.estimators.doubts import about_bursts, about_fit, about_range, about_value
 from hurstream.estimators.logscale import (
@@ -16,7 +17,7 @@ from hurstream.estimators.logscale import (
     points_of,
 )
 from hurstream.estimators.pyramid import Energies, Pyramid, pyramid_of, unpack_strip
-from hurstream.estimators.result import Estimate, EstimateError, Floats, Octaves, Summary
+from hurstream.estimators.result import Estimate, EstimateError, Octaves, Summary
 from hurstream.estimators.smoothing import about_steps, may_be_smoothed
 
 _MIN_WINDOW, _MAX_WINDOW = 2 * MIN_SAMPLES, 2**48

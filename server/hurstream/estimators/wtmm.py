@@ -12,9 +12,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import fft, special
 
+from hurstream._arrays import Floats, Integers
 from hurstream._notices import Notice, codes
 from hurstream.estimators.artefacts import about_counter
 from hurstream.estimators.checks import (
@@ -24,7 +25,7 @@ from hurstream.estimators.checks import (
     prepare,
     standardise,
 )
-from hurstream.estimators.result import EstimateError, Floats, Octaves
+from hurstream.estimators.result import EstimateError, Octaves
 
 MIN_TAU_SAMPLES = 1024
 
@@ -116,7 +117,7 @@ def _line_suprema(centred: Floats, scales: Floats) -> Iterator[Floats]:
         yield suprema
 
 
-def _nearest(places: NDArray[np.int64], targets: NDArray[np.int64]) -> NDArray[np.int64]:
+def _nearest(places: Integers, targets: Integers) -> Integers:
     return np.searchsorted((places[:-1] + places[1:]) / 2, targets)
 
 

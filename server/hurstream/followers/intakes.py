@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.followers.track import Meter, SlotRun, Track
 from hurstream.traces.slotting.slotter import Slotter, Steps
-from hurstream.traces.trace import Floats
 
 Labels = tuple[tuple[str, str], ...]
 Members = dict[Labels, tuple[Floats, Floats]]  # the rising times and the values of each

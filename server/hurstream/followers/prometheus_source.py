@@ -14,16 +14,17 @@ from typing import Any
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream._notices import Notice
 from hurstream.followers.intakes import Labels, Members
 from hurstream.followers.prometheus_api import BadQuery, PrometheusApi, PrometheusError, TooMuch
 from hurstream.followers.promql import Query
 from hurstream.followers.pusher import Say
 from hurstream.followers.track import Meter
-from hurstream.traces.cells import Unit, parse_unit
+from hurstream.traces.files.cells import Unit, parse_unit
 from hurstream.traces.formats.documents import prometheus_series
-from hurstream.traces.slots import find_step
-from hurstream.traces.trace import Floats, Progress, Reading, duration
+from hurstream.traces.slotting.whole import find_step
+from hurstream.traces.trace import Progress, Reading, duration
 
 Page = dict[Labels, Members]  # for each label set of the query
 

@@ -5,13 +5,14 @@ from collections.abc import Callable, Generator
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream._notices import Notice, codes
 from hurstream.client import Client, NotFoundError, SeriesEstimate
 from hurstream.estimators.artefacts import about_smoothing
 from hurstream.followers.intakes import Members, open_intake
 from hurstream.followers.track import Meter, SlotRun
 from hurstream.traces.slotting.counters import CUMULATIVE, never_falls
-from hurstream.traces.trace import Floats, duration
+from hurstream.traces.trace import duration
 
 Say = Callable[[str], None]
 Rounds = Generator[list["Pusher"], None, None]

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.traces.slotting.counters import MEMORY
 from hurstream.traces.slotting.repairs import Repairs
 from hurstream.traces.slotting.slotter import LEAP, LONGEST_GAP, Slotter, Steps
-from hurstream.traces.trace import Floats
 
 _DRIFT = 0.4  # of a step; a server skips a slot that overlaps the series by more than half
 

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.model import Model, Scaling
 from hurstream.models.contract.process import MAX_WORK
 from hurstream.models.contract.process import EventSource as EventSource
 from hurstream.models.contract.spec import Spec
 from hurstream.models.exact_sampler import ExactSampler, open_sampler
-from hurstream.models.numerics.jit import Floats
 from hurstream.models.registry import parse_model
 from hurstream.models.shaping.factors import peak_mean, shape
 from hurstream.models.shaping.shaped_events import ShapedEvents

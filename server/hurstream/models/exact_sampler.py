@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.model import Model, Scaling
 from hurstream.models.contract.process import State
-from hurstream.models.numerics.jit import Floats
 from hurstream.models.samplers import Sampler, new_sampler
 from hurstream.models.shaping.cells import Pass, Plan, cell_size
 from hurstream.models.shaping.shares import share_out

@@ -12,10 +12,10 @@ from hurstream.models.arrivals.sfrp import Sfrp
 from hurstream.models.arrivals.trains import PacketTrains
 from hurstream.models.arrivals.weibull import Weibull
 from hurstream.models.cascades.cascade import Cascade
+from hurstream.models.contract.declared import is_absent
 from hurstream.models.contract.keys import SpecError, shown, suggestion
 from hurstream.models.contract.model import Model
 from hurstream.models.contract.spec import SPEC_VERSION, Spec
-from hurstream.models.contract.table import is_absent
 from hurstream.models.fitted.replay import Replay
 from hurstream.models.fitted.twin import TwinModel
 from hurstream.models.gaussian.farima import Farima

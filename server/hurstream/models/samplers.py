@@ -8,11 +8,11 @@ from typing import Protocol, Self
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.model import FixedLengthModel, Model, SequentialModel
 from hurstream.models.contract.process import Process, State, block_size, copy_state
 from hurstream.models.contract.seekable import Filler, SeekableModel
 from hurstream.models.contract.spec import MAX_OFFSET
-from hurstream.models.numerics.jit import Floats
 from hurstream.models.numerics.rng import seed_rng
 
 _NOTHING = np.empty(0)

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from hurstream._arrays import Floats
 from hurstream.models.checkpoint import seal, unseal
 from hurstream.models.contract.model import Model, Scaling
 from hurstream.models.contract.spec import MAX_OFFSET, Spec
@@ -49,7 +50,7 @@ class Stream:
         """How many samples `read` can give without computing."""
         return min(self._sampler.buffered(self._offset), self._end - self._offset)
 
-    def read(self, count: int) -> NDArray[np.float64]:
+    def read(self, count: int) -> Floats:
         """The next `count` samples in a new array; fewer only where the stream ends."""
         offset, count = self._offset, operator.index(count)
         if count < 0:

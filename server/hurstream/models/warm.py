@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from hurstream.models.events import open_events
-from hurstream.models.fitted.rate_draws import CLASSES
-from hurstream.models.fitted.tables import Guide, pack, unpack
+from hurstream.models.fitted.rescaling.rate_draws import CLASSES
+from hurstream.models.fitted.splits.twin_tables import Guide, pack, unpack
 from hurstream.models.registry import MODELS
 from hurstream.models.stream import open_stream
 

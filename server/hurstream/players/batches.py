@@ -21,6 +21,7 @@ from numba import types
 from numba.extending import is_jitted
 from numpy.typing import NDArray
 
+from hurstream._arrays import Flags, Floats, Integers
 from hurstream._compiler import compile_cached
 from hurstream.players.senders import ZEROS, Sender
 
@@ -82,11 +83,11 @@ class BatchSender(Sender):
 
     def send(
         self,
-        due: NDArray[np.float64],
+        due: Floats,
         payloads: NDArray[np.int32],
         flows: NDArray[np.int32],
-        left: NDArray[np.float64],
-        lost: NDArray[np.bool_],
+        left: Floats,
+        lost: Flags,
     ) -> None:
         following, timespec = np.empty(len(due), np.int64), np.zeros(2, np.int64)
         _link(flows, following, np.full(len(self._sockets), -1))
@@ -108,7 +109,7 @@ _kernel = partial(compile_cached, nogil=True, error_model="numpy")
 
 
 @_kernel
-def _link(flows: NDArray[np.int32], following: NDArray[np.int64], first: NDArray[np.int64]) -> None:
+def _link(flows: NDArray[np.int32], following: Integers, first: Integers) -> None:
     """Give each packet the index of the next one in its flow, or -1."""
     for index in range(len(flows) - 1, -1, -1):
         following[index] = first[flows[index]]
@@ -116,7 +117,7 @@ def _link(flows: NDArray[np.int32], following: NDArray[np.int64], first: NDArray
 
 
 @_kernel
-def _now(timespec: NDArray[np.int64]) -> float:
+def _now(timespec: Integers) -> float:
     _clock_gettime(_CLOCK_MONOTONIC, timespec.ctypes.data)
     seconds: float = timespec[0] + timespec[1] / 1e9
     return seconds
@@ -124,17 +125,17 @@ def _now(timespec: NDArray[np.int64]) -> float:
 
 @_kernel
 def _send(
-    due: NDArray[np.float64],
+    due: Floats,
     payloads: NDArray[np.int32],
     flows: NDArray[np.int32],
-    following: NDArray[np.int64],
-    left: NDArray[np.float64],
-    lost: NDArray[np.bool_],
+    following: Integers,
+    left: Floats,
+    lost: Flags,
     descriptors: NDArray[np.int32],
     names: NDArray[np.uint8],
-    longest: NDArray[np.int64],
-    message: NDArray[np.int64],
-    timespec: NDArray[np.int64],
+    longest: Integers,
+    message: Integers,
+    timespec: Integers,
 ) -> int:
     """Send the packets that have not left. Returns 0, an errno, or EINTR to be called again."""
     turn_ends, head = _now(timespec) + _TURN_SECONDS, 0

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hurstream._arrays import Flags, Floats
 from hurstream.players.timekeeping import wait_until
 
 ZEROS = memoryview(bytes(65535))
@@ -24,11 +25,11 @@ class Sender:
 
     def send(
         self,
-        due: NDArray[np.float64],
+        due: Floats,
         payloads: NDArray[np.int32],
         flows: NDArray[np.int32],
-        left: NDArray[np.float64],
-        lost: NDArray[np.bool_],
+        left: Floats,
+        lost: Flags,
     ) -> None:
         """Send zeros at the times `due`, on `time.monotonic()`.
 

@@ -4,7 +4,9 @@ import bisect
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from hurstream._arrays import Floats
 
 # Lateness is counted in bins 2% wide from 1 µs to a day, which keeps memory constant.
 _LATENESS_EDGES = np.geomspace(1e-6, 1e5, 1280)
@@ -14,7 +16,7 @@ class Tally:
     """`on_slots` receives the bytes achieved in each slot, in order, once the slot is over."""
 
     def __init__(
-        self, slot_seconds: float, on_slots: Callable[[NDArray[np.float64]], None] | None = None
+        self, slot_seconds: float, on_slots: Callable[[Floats], None] | None = None
     ) -> None:
         self.slot_seconds = slot_seconds
         self.slots = 0  # that are over
@@ -43,7 +45,7 @@ class Tally:
         if self._on_slots is not None:
             self._on_slots(np.array([achieved], np.float64))
 
-    def add_lateness(self, seconds: float | NDArray[np.float64]) -> None:
+    def add_lateness(self, seconds: float | Floats) -> None:
         if isinstance(seconds, float):  # of one link in one slot, where numpy would cost the most
             self._lateness[bisect.bisect_left(_LATENESS_EDGES, seconds)] += 1
             self.max_lateness = max(self.max_lateness, seconds)
@@ -51,7 +53,7 @@ class Tally:
         np.add.at(self._lateness, np.searchsorted(_LATENESS_EDGES, seconds), 1)
         self.max_lateness = float(np.max(seconds, initial=self.max_lateness))
 
-    def add_bytes(self, times: NDArray[np.float64], amounts: ArrayLike, now: float) -> None:
+    def add_bytes(self, times: Floats, amounts: ArrayLike, now: float) -> None:
         """Count bytes that left at `times`, and close the slots that have ended by `now`."""
         over = int(now / self.slot_seconds + 1e-6) - self.slots
         slots = np.maximum((times / self.slot_seconds).astype(np.int64) - self.slots, 0)

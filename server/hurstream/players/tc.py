@@ -4,9 +4,7 @@ import itertools
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-import numpy as np
-from numpy.typing import NDArray
-
+from hurstream._arrays import Floats
 from hurstream.players.links.chain import Chain, Wish
 from hurstream.players.links.link import Link, imagined_chain, open_links
 from hurstream.players.links.netlink import Counters
@@ -21,7 +19,7 @@ from hurstream.players.timekeeping import (
     wait_until,
 )
 
-Blocks = Iterable[NDArray[np.float64]]  # the rows of each wish in turn
+Blocks = Iterable[Floats]  # the rows of each wish in turn
 Outlook = list[list[list[float]]]  # for each link and row, one slot's sample and then the next few
 
 MIN_SLOT_SECONDS = 0.001

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hurstream._arrays import Floats
 from hurstream.players.batches import BatchSender, can_batch
 from hurstream.players.senders import Sender
 from hurstream.players.tally import Tally
@@ -30,7 +31,7 @@ _HEADER_BYTES = {socket.AF_INET: 14 + 20 + 8, socket.AF_INET6: 14 + 40 + 8}
 
 
 class Departures(NamedTuple):
-    times: NDArray[np.float64]
+    times: Floats
     sizes: NDArray[np.int32]  # of the frames
     flows: NDArray[np.int32]
     until: float  # no later packet leaves before this time

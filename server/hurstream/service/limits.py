@@ -12,7 +12,7 @@ from hurstream.service.memory import LARGE_SHARE
 from hurstream.service.settings import MAX_NAME_LENGTH, Settings
 from hurstream.v1 import spec_pb2
 
-MAX_OFFSET = 2**53  # Redis scripts and JavaScript clients count in doubles
+MAX_SERVED = 2**53  # Redis scripts and JavaScript clients count in doubles
 _MAX_CALLER_ID = 64
 _MAX_NAMES = 2**15  # their ids and offsets fit a message beside the largest frame
 _MAX_SPEC_BYTES = 7 * 2**19  # it fits a message, also with all the changes of mean still to come
@@ -20,7 +20,7 @@ _MAX_SPEC_BYTES = 7 * 2**19  # it fits a message, also with all the changes of m
 
 def end_of(spec: Spec) -> int:
     """The offset after the last sample that a server gives."""
-    return min(spec.length or MAX_OFFSET, MAX_OFFSET)
+    return min(spec.length or MAX_SERVED, MAX_SERVED)
 
 
 class Limits:
@@ -51,7 +51,7 @@ class Limits:
     def caller(self, caller_id: str, sequence: int) -> tuple[str, int] | None:
         if len(caller_id) > _MAX_CALLER_ID:
             raise Invalid("caller_id", f"caller_id must have at most {_MAX_CALLER_ID} characters")
-        check_range("sequence", sequence, 0, MAX_OFFSET)
+        check_range("sequence", sequence, 0, MAX_SERVED)
         return (caller_id, sequence) if caller_id else None
 
     def chunk(self, field: str, size: int, least: int = 0) -> int:

@@ -17,15 +17,16 @@ from typing import TYPE_CHECKING, BinaryIO, cast
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream._notices import Notice
-from hurstream.traces.decoding import is_binary
+from hurstream.traces.files.decoding import is_binary
+from hurstream.traces.files.source import Source, is_packed, open_input
 from hurstream.traces.formats.documents import kind_of_json
 from hurstream.traces.formats.recognise import read_source
-from hurstream.traces.source import Source, is_packed, open_input
-from hurstream.traces.trace import Floats, Reading, TraceError
+from hurstream.traces.trace import Reading, TraceError
 
 if TYPE_CHECKING:
-    from hurstream.traces.formats.feeds import LineFeed
+    from hurstream.traces.formats.growing import LineFeed
 
 _BLOCK_BYTES = 1 << 16
 _MAX_LINE_BYTES = 1 << 20
@@ -62,7 +63,7 @@ class PipeFeed:
     unit: str | None = None
 
     def __iter__(self) -> Iterator[Floats]:
-        from hurstream.traces.formats.feeds import NotLinesError, settle
+        from hurstream.traces.formats.growing import NotLinesError, settle
 
         with open_input(self.path) as file:
             arrivals = iter(lambda: file.read1(_BLOCK_BYTES), b"")

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from hurstream._arrays import Floats
+from hurstream.traces.files.source import Source, open_input
 from hurstream.traces.formats.recognise import open_contents, read_several, read_source
-from hurstream.traces.slots import Measurements
-from hurstream.traces.source import Source, open_input
-from hurstream.traces.trace import Floats, Progress, Reading, Trace, TraceError, conditions, listed
+from hurstream.traces.slotting.whole import Measurements
+from hurstream.traces.trace import Progress, Reading, Trace, TraceError, conditions, listed
 
 
 def read_trace(

@@ -6,13 +6,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hurstream._arrays import Floats, Integers
 from hurstream._notices import Notice, codes
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Flags = NDArray[np.bool]
 Progress = Callable[[float, float | None], None]
 
 MAX_SLOTS = 50_000_000  # 400 MB of samples

@@ -7,10 +7,10 @@ import pytest
 from scipy.stats import spearmanr
 
 from hurstream.analysis import AnalysisError, fit, plot_twin
-from hurstream.analysis.fitting.levels import measure_channels
+from hurstream.analysis.fitting.growing.levels import measure_channels
 from hurstream.analysis.fitting.seasons import find_seasons, shared_seasons
 from hurstream.models import open_stream
-from hurstream.models.fitted.joint import Joint
+from hurstream.models.fitted.splits.joint import Joint
 from tests.analysis.traffic import column, mean_queue, runs, whole_link, whole_link_twin
 from tests.estimators.signals import fgn
 

@@ -6,12 +6,12 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from hurstream.analysis import AnalysisError, compare_queues, fit, plot_twin
+from hurstream.analysis.fitting.growing.levels import measure_tables
 from hurstream.analysis.fitting.keys import trace_keys
-from hurstream.analysis.fitting.levels import measure_tables
 from hurstream.analysis.fitting.scorecard import runs_of
 from hurstream.estimators import EstimateError, estimate
 from hurstream.models import open_stream, parse_spec
-from hurstream.models.fitted.tables import pack
+from hurstream.models.fitted.splits.twin_tables import pack
 from hurstream.traces import read_trace
 from tests.analysis.traffic import (
     MOST_PACKETS,

@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from hurstream.cli.reports import amount, parse_octaves
+from hurstream.cli.output.reports import amount, parse_octaves
 from hurstream.estimators import METHODS, estimate, estimate_tau
 from tests.estimators.signals import OFFICE_DAY, fgn, poisson_counts, under_profile
 from tests.needs import shared_data

@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from hurstream.cli.formats import NAMES
+from hurstream.cli.generating.formats import NAMES
 from hurstream.models import open_stream
 from tests.needs import HURSTREAM
 from tests.players.wire import running

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hurstream.analysis import fit, size
-from hurstream.cli import reports
+from hurstream.cli.output import reports
 from tests.analysis.traffic import whole_link
 
 

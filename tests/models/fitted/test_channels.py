@@ -9,12 +9,12 @@ import pytest
 
 from hurstream._wire.specs import spec_to_dict, spec_to_message
 from hurstream.analysis import fit
-from hurstream.analysis.fitting.levels import measure_channels, measure_tables
+from hurstream.analysis.fitting.growing.levels import measure_channels, measure_tables
 from hurstream.models import SpecError, open_stream, parse_spec
 from hurstream.models.exact_sampler import played_run
-from hurstream.models.fitted.joint import Joint
-from hurstream.models.fitted.splitting import fill_steps, flatten
-from hurstream.models.fitted.tables import GUIDED_FEATURES, TOPS, Guide, pack, unpack
+from hurstream.models.fitted.splits.joint import Joint
+from hurstream.models.fitted.splits.splitting import fill_steps, flatten
+from hurstream.models.fitted.splits.twin_tables import GUIDED_FEATURES, TOPS, Guide, pack, unpack
 from hurstream.models.registry import with_mean_changes
 from tests.analysis.traffic import whole_link, whole_link_twin
 

@@ -7,11 +7,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from hurstream.analysis.fitting.rates import count_keys, cycle_keys
+from hurstream.analysis.fitting.rescaling import count_keys, cycle_keys
 from hurstream.models import SpecError, open_stream, parse_spec
-from hurstream.models.fitted.rate_draws import CLASSES, draw_rates
-from hurstream.models.fitted.recounting import recount
-from hurstream.models.fitted.reslotting import flow, scatter, window
+from hurstream.models.fitted.rescaling.rate_draws import CLASSES, draw_rates
+from hurstream.models.fitted.rescaling.recounting import recount
+from hurstream.models.fitted.rescaling.reslotting import flow, scatter, window
 from hurstream.models.registry import with_mean_changes
 from hurstream.models.stream import follow_changes, prepare
 from tests.models.variants import COUNTED, CYCLIC, MIN_P_VALUE, VARIANTS, assert_mean, sized

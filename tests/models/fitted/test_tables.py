@@ -7,9 +7,16 @@ import numpy as np
 import pytest
 
 from hurstream.models import SpecError, open_stream, parse_spec
-from hurstream.models.fitted import tables as packing
-from hurstream.models.fitted.splitting import flatten
-from hurstream.models.fitted.tables import Level, Tree, codes_of, pack, shares_of, unpack
+from hurstream.models.fitted.splits import twin_tables as packing
+from hurstream.models.fitted.splits.splitting import flatten
+from hurstream.models.fitted.splits.twin_tables import (
+    Level,
+    Tree,
+    codes_of,
+    pack,
+    shares_of,
+    unpack,
+)
 from hurstream.models.warm import least_keys
 
 TEXT = least_keys("twin")["tables"]

@@ -6,8 +6,8 @@ from numpy.testing import assert_array_equal
 
 from hurstream.estimators import estimate
 from hurstream.models import SpecError, open_stream, parse_spec
-from hurstream.models.fitted.splitting import SHARE_EDGES, fill_steps, flatten
-from hurstream.models.fitted.tables import shares_of, unpack
+from hurstream.models.fitted.splits.splitting import SHARE_EDGES, fill_steps, flatten
+from hurstream.models.fitted.splits.twin_tables import shares_of, unpack
 from hurstream.models.footprint import footprint
 from hurstream.models.packets import open_packets
 from hurstream.models.warm import least_keys

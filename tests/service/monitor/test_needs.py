@@ -8,7 +8,7 @@ import pytest
 from hurstream.service.monitor.needs import Goal, goal_of
 from hurstream.service.monitor.series import Series
 from hurstream.service.settings import Settings
-from tests.analysis.test_sizing import assert_least
+from tests.analysis.queueing.test_sizing import assert_least
 from tests.servers import Server
 from tests.service.monitor.feeding import read
 

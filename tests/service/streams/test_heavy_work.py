@@ -16,8 +16,8 @@ from hurstream.client import InvalidArgumentError
 from hurstream.client.requests import build
 from hurstream.models.contract.model import Model
 from hurstream.models.exact_sampler import _Planner
-from hurstream.models.fitted import cascades
-from hurstream.models.fitted.tables import pack, unpack
+from hurstream.models.fitted.splits import decoded
+from hurstream.models.fitted.splits.twin_tables import pack, unpack
 from hurstream.models.warm import least_keys
 from hurstream.service.limits import Limits
 from hurstream.service.memory import MemoryBudget
@@ -105,7 +105,7 @@ def test_twins_that_are_used_in_turn_are_decoded_once_and_off_the_loop(calls):
 
     async def run():
         async with replicas(1) as (service,):
-            on_the_loop = calls(cascades, "unpack")
+            on_the_loop = calls(decoded, "unpack")
             for name, spec in specs.items():
                 await service.CreateStream(build(pb.CreateStreamRequest, spec, name=name))
             for mean in (100, 200):

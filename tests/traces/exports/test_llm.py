@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hurstream.cli.token_options import TokenOptions
+from hurstream.cli.generating.token_options import TokenOptions
 from hurstream.traces.exports import llm
 from hurstream.traces.exports.export import Export, ExportError
 from tests.traces.exports import traffic

@@ -8,9 +8,9 @@ import json
 import numpy as np
 import pytest
 
-from hurstream.cli.token_options import TokenOptions
+from hurstream.cli.generating.token_options import TokenOptions
 from hurstream.models.packets import open_packets
-from hurstream.traces.exports import llm, tables
+from hurstream.traces.exports import llm, plain
 from hurstream.traces.exports.export import Export, ExportError
 from tests.models.packets import logs
 
@@ -53,7 +53,7 @@ def test_tokens_from_leaves_rows_without_tokens_out(tmp_path, capsys):
 def test_the_names_of_marks_stay_text_in_a_table_of_packets():
     names, file = ("size", '=1+1,"x"'), io.BytesIO()
     chunk = TIMES, FRAMES, np.array([0, 7, 2**40]), np.array([0.5, 1.5, 2.5])
-    tables.write_packet_csv(file, [chunk], Export(1, 1, marks=names, roles={"bytes": "size"}))
+    plain.write_packet_csv(file, [chunk], Export(1, 1, marks=names, roles={"bytes": "size"}))
     header, *rows = csv.reader(file.getvalue().decode().splitlines())
     assert header == ["time", "size", "size mark", '\'=1+1,"x"']
     assert rows[2] == ["0.300000000", str(2**40), str(2**40), "2.5"]

@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 import pytest
 
-from hurstream.cli.formats import NAMES, choose_format
+from hurstream.cli.generating.formats import NAMES, choose_format
 from hurstream.traces.exports.export import Export
 
 RNG = np.random.default_rng(6)

@@ -9,7 +9,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from hurstream.cli.formats import NAMES, choose_format
+from hurstream.cli.generating.formats import NAMES, choose_format
 from hurstream.traces.exports.export import Export, ExportError
 from tests.traces.exports import traffic
 from tests.traces.exports.traffic import SILENT, SLOT, SLOTS

@@ -8,7 +8,8 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from hurstream.traces import TraceError, read_trace, source
+from hurstream.traces import TraceError, read_trace
+from hurstream.traces.files import source
 from tests.needs import program, shared_data
 from tests.traces.captures import interface, packet, pcap, pcapng, section
 

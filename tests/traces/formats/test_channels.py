@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hurstream.traces import TraceError, read_traces
-from hurstream.traces.cells import Unit
+from hurstream.traces.files.cells import Unit
 from hurstream.traces.tables.names import hinted_unit, level_unit
 
 RNG = np.random.default_rng(5)

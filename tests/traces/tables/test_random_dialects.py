@@ -10,7 +10,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from hurstream.traces import TraceError, decoding
+from hurstream.traces import TraceError
+from hurstream.traces.files import decoding
 from hurstream.traces.tables import table
 
 SWAP_MARKS = str.maketrans(".,", ",.")

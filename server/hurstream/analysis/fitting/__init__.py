@@ -1,1 +1,1 @@
-"""The parts of `fit`: shapes in time, the growing of tables, and the scorecard."""
+"""`fit`: a trace's shapes in time, its candidates, their tables, and the scorecard."""

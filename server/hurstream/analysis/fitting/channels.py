@@ -5,23 +5,23 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hurstream.analysis.candidates import Keys
+from hurstream._arrays import Floats
 from hurstream.analysis.errors import AnalysisError
+from hurstream.analysis.fitting.candidates import Keys
 from hurstream.analysis.fitting.columns import GAIN_SLOTS, Column
-from hurstream.analysis.fitting.common import common_series
+from hurstream.analysis.fitting.growing.common import common_series
+from hurstream.analysis.fitting.growing.levels import measure_channels
+from hurstream.analysis.fitting.growing.peers import tune_channels
+from hurstream.analysis.fitting.growing.tuning import merged_slots
 from hurstream.analysis.fitting.keys import Fitted, hurst_keys, trace_keys
-from hurstream.analysis.fitting.levels import measure_channels
-from hurstream.analysis.fitting.peers import tune_channels
 from hurstream.analysis.fitting.seasons import shared_seasons
-from hurstream.analysis.fitting.tuning import merged_slots
-from hurstream.analysis.table import Series
+from hurstream.analysis.recording import Series
 from hurstream.estimators import EstimateError, estimate
 from hurstream.estimators.checks import MIN_SAMPLES
 from hurstream.estimators.result import Octaves
 from hurstream.models.fitted.base import MAX_SAMPLES
-from hurstream.models.fitted.joint import Joint
-from hurstream.models.fitted.tables import pack
-from hurstream.models.numerics.jit import Floats
+from hurstream.models.fitted.splits.joint import Joint
+from hurstream.models.fitted.splits.twin_tables import pack
 
 _CHARACTERS = 940_000  # that the channels of a spec aim to keep within
 _LEAF_CHARACTERS, _OTHER_CHARACTERS = 94, 2500  # in one channel's tables

@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hurstream.analysis.candidates import Keys, rounded
-from hurstream.analysis.fitting.rates import cycle_keys
+from hurstream._arrays import Flags, Floats
+from hurstream.analysis.fitting.candidates import Keys, rounded
+from hurstream.analysis.fitting.growing.tuning import Finish, merge
+from hurstream.analysis.fitting.rescaling import cycle_keys
 from hurstream.analysis.fitting.seasons import Seasons
-from hurstream.analysis.fitting.tuning import Finish, merge
 from hurstream.models import parse_spec
-from hurstream.models.numerics.jit import Floats
 from hurstream.models.numerics.keyed import round_without_bias
 from hurstream.models.shaping import mean_factors
 
@@ -35,7 +34,7 @@ class Column:
         return cls(values, None, np.ones(len(values)))
 
     @property
-    def busy(self) -> NDArray[np.bool_]:
+    def busy(self) -> Flags:
         """The slots that tell of more than the cycle. Its silent hours are no outages."""
         return np.asarray(self.factors > 0.1 * np.median(self.factors[self.factors > 0.01]))
 

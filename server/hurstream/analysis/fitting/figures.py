@@ -5,7 +5,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from hurstream.models.numerics.jit import Floats, Integers, kernel
+from hurstream._arrays import Floats, Integers
+from hurstream.models.numerics.jit import kernel
 
 OUTAGE_SLOTS = 16  # the shortest silence that is an outage
 NO_QUEUE = 0.1  # in means of a slot. It is added, so that two negligible queues do not differ.

@@ -4,16 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hurstream.analysis.candidates import Keys, rounded
+from hurstream._arrays import Floats, Integers
 from hurstream.analysis.errors import AnalysisError
+from hurstream.analysis.fitting.candidates import Keys, rounded
 from hurstream.analysis.fitting.columns import GAIN_SLOTS, Column, common_divisor
-from hurstream.analysis.fitting.levels import measure_tables
-from hurstream.analysis.fitting.rates import count_keys
+from hurstream.analysis.fitting.growing.levels import measure_tables
+from hurstream.analysis.fitting.growing.tuning import merged_slots, tune
+from hurstream.analysis.fitting.rescaling import count_keys
 from hurstream.analysis.fitting.seasons import find_seasons
 from hurstream.analysis.fitting.trends import find_trend
-from hurstream.analysis.fitting.tuning import merged_slots, tune
 from hurstream.estimators import Estimate
 from hurstream.models.contract.spec import MAX_MEAN
 from hurstream.models.fitted.base import (
@@ -23,9 +23,8 @@ from hurstream.models.fitted.base import (
     SMALLEST_PACKET,
     TRACE_HURSTS,
 )
-from hurstream.models.fitted.splitting import fill_steps, flatten
-from hurstream.models.fitted.tables import pack
-from hurstream.models.numerics.jit import Floats
+from hurstream.models.fitted.splits.splitting import fill_steps, flatten
+from hurstream.models.fitted.splits.twin_tables import pack
 from hurstream.models.numerics.keyed import round_without_bias
 
 
@@ -42,7 +41,7 @@ def trace_keys(
     measured: Estimate | None,
     unit: str | None,
     slot_seconds: float | None,
-    sizes: NDArray[np.int64] | None,
+    sizes: Integers | None,
 ) -> Keys:
     """What both models keep of a trace: its H, slot, ceiling, counting noise and packets."""
     keys: Keys = {"trace_slot_seconds": slot_seconds, "rescaling": {"peak": float(traffic.max())}}
@@ -108,7 +107,7 @@ def fit_twin(
     )
 
 
-def _packet_mix(packet_sizes: NDArray[np.int64]) -> Keys:
+def _packet_mix(packet_sizes: Integers) -> Keys:
     """The commonest sizes as they are, and the others in groups that keep their mean."""
     if not packet_sizes.any() or np.mean(packet_sizes > LARGEST_PACKET) > 0.01:
         return {}  # these are no packets

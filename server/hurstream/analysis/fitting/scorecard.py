@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from hurstream._arrays import Floats
 from hurstream._notices import Notice, codes
 from hurstream.analysis.fitting.figures import (
     NO_OUTAGE,
@@ -20,9 +21,8 @@ from hurstream.analysis.fitting.figures import (
     tie_spans,
     typical,
 )
-from hurstream.analysis.table import Series
+from hurstream.analysis.recording import Series
 from hurstream.models import Spec, open_stream
-from hurstream.models.numerics.jit import Floats
 
 LOADS = (0.5, 0.7, 0.9)
 _RUNS, _FEWEST_RUNS = 21, 5

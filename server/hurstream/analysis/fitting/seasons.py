@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from hurstream.analysis.candidates import rounded
+from hurstream._arrays import Floats
+from hurstream.analysis.fitting.candidates import rounded
 from hurstream.estimators.cycles import find_cycle
-from hurstream.models.numerics.jit import Floats
 
 DAY, WEEK = 86_400.0, 604_800.0
 _MOST_BINS = 2016  # a week in five minutes

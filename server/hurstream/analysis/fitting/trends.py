@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hurstream.models.numerics.jit import Floats
+from hurstream._arrays import Floats
 
 _BLOCKS = 32
 _LEAST_EXPLAINED = 0.7  # of the blocks' variance; fGn with H = 0.9 reaches it 1 time in 1,000

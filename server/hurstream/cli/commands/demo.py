@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hurstream.cli.commands.watch import estimate_table
-from hurstream.cli.quantities import parse_seconds
-from hurstream.cli.terminal import note
+from hurstream.cli.flags.quantities import parse_seconds
+from hurstream.cli.output.terminal import note
 from hurstream.service.settings import MEMORY_STORE, Settings
 
 if TYPE_CHECKING:

@@ -6,12 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hurstream._notices import Notice, codes
-from hurstream.cli import reports
-from hurstream.cli.options import option_group
-from hurstream.cli.prometheus_options import OptionalTraceFile, PrometheusOptions, load_traffic
-from hurstream.cli.quantities import format_rate
-from hurstream.cli.terminal import print_table, progress, warn
-from hurstream.cli.trace_options import TraceOptions
+from hurstream.cli.flags.groups import option_group
+from hurstream.cli.flags.quantities import format_rate
+from hurstream.cli.output import reports
+from hurstream.cli.output.terminal import print_table, progress, warn
+from hurstream.cli.reading.prometheus_options import (
+    OptionalTraceFile,
+    PrometheusOptions,
+    load_traffic,
+)
+from hurstream.cli.reading.trace_options import TraceOptions
 
 if TYPE_CHECKING:
     from hurstream.estimators import Estimate, Scaling

@@ -9,13 +9,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hurstream.cli import reports
-from hurstream.cli.channel_report import grade, print_channels
-from hurstream.cli.options import option_group
-from hurstream.cli.prometheus_options import OptionalTraceFile, PrometheusOptions, load_traffic
-from hurstream.cli.specs import write_spec_file
-from hurstream.cli.terminal import note, print_table, progress, warn
-from hurstream.cli.trace_options import ChannelOptions, load_traces
+from hurstream.cli.flags.groups import option_group
+from hurstream.cli.output import reports
+from hurstream.cli.output.scorecards import grade, print_channels
+from hurstream.cli.output.terminal import note, print_table, progress, warn
+from hurstream.cli.reading.prometheus_options import (
+    OptionalTraceFile,
+    PrometheusOptions,
+    load_traffic,
+)
+from hurstream.cli.reading.trace_options import ChannelOptions, load_traces
+from hurstream.cli.specs.spec_options import write_spec_file
 
 if TYPE_CHECKING:
     from hurstream.analysis import MarkScore, Profile, Scorecard, Twin

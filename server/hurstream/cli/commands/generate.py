@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hurstream.cli.formats import NAMES, Format, choose_format
-from hurstream.cli.load_checks import packet_amount, warn_if_missed, warn_if_smooth
-from hurstream.cli.options import Connection, option_group
-from hurstream.cli.specs import SpecOptions
-from hurstream.cli.terminal import note, progress, warn
-from hurstream.cli.token_options import TokenOptions
-from hurstream.cli.traffic import PacketOptions, Traffic, parse_destination
+from hurstream.cli.flags.groups import Connection, option_group
+from hurstream.cli.generating.formats import NAMES, Format, choose_format
+from hurstream.cli.generating.load_checks import packet_amount, warn_if_missed, warn_if_smooth
+from hurstream.cli.generating.token_options import TokenOptions
+from hurstream.cli.output.terminal import note, progress, warn
+from hurstream.cli.specs.packet_options import PacketOptions, Traffic, parse_destination
+from hurstream.cli.specs.spec_options import SpecOptions
 
 if TYPE_CHECKING:
     from hurstream.client import Client
@@ -61,7 +61,7 @@ def command(
     connection: Connection,
 ) -> None:
     """Write samples or packets, for a plot, a simulator or a load tool."""
-    from hurstream.traces.atomic import open_output
+    from hurstream.traces.exports.atomic import open_output
     from hurstream.traces.exports.export import Export
 
     traffic = Traffic.from_options(options, whole_trace=True, several=True, flows=flows)
@@ -110,7 +110,7 @@ def _write_table(
 ) -> None:
     import numpy as np
 
-    from hurstream.traces.atomic import open_output
+    from hurstream.traces.exports.atomic import open_output
     from hurstream.traces.exports.channels import write_channels
     from hurstream.traces.exports.export import Export
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hurstream.cli.options import Connection, option_group
-from hurstream.cli.terminal import print_table, printable
+from hurstream.cli.flags.groups import Connection, option_group
+from hurstream.cli.output.terminal import print_table, printable
 
 if TYPE_CHECKING:
     from hurstream.client import ModelInfo as ServedModelInfo

@@ -6,14 +6,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hurstream.cli.feed import FeedOptions, Selection, open_feed
-from hurstream.cli.load_checks import packet_amount, rate_checked, warn_if_missed, warn_if_smooth
-from hurstream.cli.options import Connection, option_group
-from hurstream.cli.play_report import reporting
-from hurstream.cli.quantities import parse_seconds
-from hurstream.cli.specs import SpecOptions
-from hurstream.cli.terminal import warn
-from hurstream.cli.traffic import PacketOptions, Traffic, parse_destination
+from hurstream.cli.flags.groups import Connection, option_group
+from hurstream.cli.flags.quantities import parse_seconds
+from hurstream.cli.generating.load_checks import (
+    packet_amount,
+    rate_checked,
+    warn_if_missed,
+    warn_if_smooth,
+)
+from hurstream.cli.output.terminal import warn
+from hurstream.cli.playing.feed import FeedOptions, Selection, open_feed
+from hurstream.cli.playing.report import reporting
+from hurstream.cli.specs.packet_options import PacketOptions, Traffic, parse_destination
+from hurstream.cli.specs.spec_options import SpecOptions
 
 if TYPE_CHECKING:
     from hurstream.models.packets import PacketStream
@@ -139,7 +144,7 @@ def tc(
     From a spec with channels, each --dev takes the next rate, with its delay and loss. To choose,
     give each --dev a list such as --channel up_mbps,rtt_ms.
     """
-    from hurstream.cli.link_feed import LinkSelection
+    from hurstream.cli.playing.link_feed import LinkSelection
     from hurstream.players.links.interface import Target, parse_handle
     from hurstream.players.tc import TcPlayer
 

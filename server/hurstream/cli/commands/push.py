@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hurstream.cli.options import Connection, option_group
-from hurstream.cli.prometheus_options import (
+from hurstream.cli.flags.groups import Connection, option_group
+from hurstream.cli.flags.quantities import parse_seconds
+from hurstream.cli.output.terminal import note, printable, warn
+from hurstream.cli.reading.prometheus_options import (
     OptionalTraceFile,
     PrometheusOptions,
     open_query,
     refuse_flags,
 )
-from hurstream.cli.quantities import parse_seconds
-from hurstream.cli.terminal import note, printable, warn
-from hurstream.cli.trace_options import TraceOptions, follow_trace, load_trace
+from hurstream.cli.reading.trace_options import TraceOptions, follow_trace, load_trace
 
 if TYPE_CHECKING:
+    from hurstream._arrays import Floats
     from hurstream.client import Client
     from hurstream.followers.pusher import Rounds
-    from hurstream.traces.trace import Floats
 
 _INTERFACE_SLOT = "100ms"
 
@@ -108,7 +108,7 @@ def _follow_prometheus(
 def _follow_interface(
     client: "Client", name: str, options: InterfaceOptions, reading: TraceOptions
 ) -> "Rounds":
-    from hurstream.followers.interface import follow_interface
+    from hurstream.followers.interface_counter import follow_interface
     from hurstream.followers.track import Meter
 
     refuse_flags("--interface", reading, but=("slot", "unit", "difference"))

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hurstream.cli import reports
-from hurstream.cli.options import option_group
-from hurstream.cli.prometheus_options import PrometheusOptions
-from hurstream.cli.quantities import is_bare, parse_count, parse_rate
-from hurstream.cli.sources import RunOptions, open_sources
-from hurstream.cli.terminal import print_table, progress, warn
-from hurstream.cli.trace_options import TraceOptions
+from hurstream.cli.flags.groups import option_group
+from hurstream.cli.flags.quantities import is_bare, parse_count, parse_rate
+from hurstream.cli.output import reports
+from hurstream.cli.output.terminal import print_table, progress, warn
+from hurstream.cli.reading.prometheus_options import PrometheusOptions
+from hurstream.cli.reading.subjects import RunOptions, open_sources
+from hurstream.cli.reading.trace_options import TraceOptions
 
 if TYPE_CHECKING:
     from hurstream.analysis import Interval, QueueResult
-    from hurstream.analysis.sources import Source
+    from hurstream.analysis.runs import Source
 
 
 @option_group("runs", RunOptions)
@@ -89,7 +89,7 @@ def command(
 
 def _capacities(text: str, sources: dict[str, "Source"]) -> list[float]:
     """A bare number is in the traffic's own unit a second."""
-    from hurstream.analysis.sources import feed_of
+    from hurstream.analysis.runs import feed_of
 
     units = {name: feed_of(source, None, 0).unit for name, source in sources.items()}
     capacities = []

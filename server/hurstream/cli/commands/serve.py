@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hurstream.cli.options import option_group
+from hurstream.cli.flags.groups import option_group
 from hurstream.service.settings import Settings
 
 
@@ -24,7 +24,7 @@ def command(flags: Any) -> None:
 
     Each flag is also a variable: --http-port is HURSTREAM_HTTP_PORT.
     """
-    from hurstream.service.logs import start_logging
+    from hurstream.service.json_log import start_logging
     from hurstream.service.server import serve
 
     settings = Settings(**vars(flags))

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hurstream.cli import reports
-from hurstream.cli.options import option_group
-from hurstream.cli.prometheus_options import PrometheusOptions
-from hurstream.cli.quantities import parse_elapsed
-from hurstream.cli.sources import RunOptions, open_sources
-from hurstream.cli.terminal import print_table, printable, warn
-from hurstream.cli.trace_options import TraceOptions
+from hurstream.cli.flags.groups import option_group
+from hurstream.cli.flags.quantities import parse_elapsed
+from hurstream.cli.output import reports
+from hurstream.cli.output.terminal import print_table, printable, warn
+from hurstream.cli.reading.prometheus_options import PrometheusOptions
+from hurstream.cli.reading.subjects import RunOptions, open_sources
+from hurstream.cli.reading.trace_options import TraceOptions
 
 if TYPE_CHECKING:
     from hurstream.analysis import Sizing

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hurstream.cli.channels import several_names, with_channels
-from hurstream.cli.moments import START_AT_HELP, format_moment, parse_moment
-from hurstream.cli.old_twins import warn_if_old
-from hurstream.cli.options import Connection, option_group
-from hurstream.cli.quantities import format_rate, parse_count, parse_rate, parse_times
-from hurstream.cli.retiming import own_mean, rescales
-from hurstream.cli.specs import SpecOptions, write_spec_file
-from hurstream.cli.terminal import note, print_table
+from hurstream.cli.flags.groups import Connection, option_group
+from hurstream.cli.flags.moments import START_AT_HELP, format_moment, parse_moment
+from hurstream.cli.flags.quantities import format_rate, parse_count, parse_rate, parse_times
+from hurstream.cli.output.terminal import note, print_table
+from hurstream.cli.specs.channels import several_names, with_channels
+from hurstream.cli.specs.old_twins import warn_if_old
+from hurstream.cli.specs.retiming import own_mean, rescales
+from hurstream.cli.specs.spec_options import SpecOptions, write_spec_file
 
 if TYPE_CHECKING:
     from hurstream.client import Client, StreamInfo

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hurstream.cli.options import Connection, option_group
-from hurstream.cli.quantities import parse_seconds
-from hurstream.cli.reports import rate, slots, span, times
-from hurstream.cli.terminal import console, print_table, printable, table
+from hurstream.cli.flags.groups import Connection, option_group
+from hurstream.cli.flags.quantities import parse_seconds
+from hurstream.cli.output.reports import rate, slots, span, times
+from hurstream.cli.output.terminal import console, print_table, printable, table
 from hurstream.service.monitor.verdicts import doubt_about
 
 if TYPE_CHECKING:

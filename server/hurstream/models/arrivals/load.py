@@ -13,6 +13,7 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.models.arrivals.poisson import ConstantRate
 from hurstream.models.contract.keys import Key
 from hurstream.models.contract.model import hurst_key
@@ -21,7 +22,6 @@ from hurstream.models.contract.spec import MIN_MEAN, Spec
 from hurstream.models.counting.counts import MAX_COUNT, ArrivalModel
 from hurstream.models.gaussian.fgn import bank_behind
 from hurstream.models.gaussian.marginals import GaussianModel
-from hurstream.models.numerics.jit import Floats
 
 # At 50 requests a second in slots of 10 ms, the rate's bursts outweigh the Poisson noise from a
 # third of a second up. With fgn's 0.3 it would take two seconds, and H would be hard to see.

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.keys import Key
 from hurstream.models.contract.process import MAX_BLOCK, EventSource, Process, State
 from hurstream.models.counting.counts import ArrivalModel
-from hurstream.models.numerics.jit import Floats
 from hurstream.models.numerics.rng import Rng
 from hurstream.models.numerics.variates import draw_poisson_counts
 

@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
+from hurstream._arrays import Floats, Integers
 from hurstream.models.contract.keys import Key, SpecError
 from hurstream.models.contract.model import Recipe
 from hurstream.models.contract.process import EventSource, Sizes, State, block_size
@@ -14,7 +15,7 @@ from hurstream.models.counting.alternating import Alternating
 from hurstream.models.counting.counts import FEWER_EVENTS, ArrivalModel
 from hurstream.models.counting.event_sources import RecordedEvents, equal_sizes
 from hurstream.models.counting.intervals import Code, Exponential, Law, draw_interval
-from hurstream.models.numerics.jit import Floats, Integers, clear, kernel
+from hurstream.models.numerics.jit import clear, kernel
 from hurstream.models.numerics.rng import Rng
 
 

@@ -9,9 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from hurstream._arrays import Floats, Integers
 from hurstream.models.contract.process import Sizes, State, block_size
 from hurstream.models.counting.intervals import ParetoLaw, finite_exp
-from hurstream.models.numerics.jit import Floats, Integers, clear, inlined, kernel
+from hurstream.models.numerics.jit import clear, inlined, kernel
 from hurstream.models.numerics.rng import Rng, exponential, uniform
 
 _SIZE, _DURATION, _SHORTEST_GAP = range(3)  # the columns of the table of sources

@@ -10,10 +10,11 @@ Source: Kirichenko, Radivilova and Kayali.
 import math
 from typing import Annotated, ClassVar
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.keys import Key, SpecError
 from hurstream.models.contract.model import FixedLengthModel, Recipe, hurst_key
 from hurstream.models.numerics.dyadic import refine
-from hurstream.models.numerics.jit import Floats, kernel
+from hurstream.models.numerics.jit import kernel
 from hurstream.models.numerics.rng import Rng, uniform
 from hurstream.models.numerics.variates import beta
 

@@ -9,11 +9,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import ValidationInfo, field_validator, model_validator
 
+from hurstream._arrays import Floats
+from hurstream.models.contract.declared import checked, declared_keys, for_json
 from hurstream.models.contract.keys import Key, SpecError
 from hurstream.models.contract.process import MAX_BLOCK, MAX_WORK, EventSource, Process
 from hurstream.models.contract.spec import Spec
-from hurstream.models.contract.table import checked, declared_keys, for_json
-from hurstream.models.numerics.jit import Floats
 from hurstream.models.numerics.rng import Rng
 
 MAX_LENGTH = 2**25

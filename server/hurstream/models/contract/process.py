@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from hurstream.models.numerics.jit import Floats
+from hurstream._arrays import Floats
 from hurstream.models.numerics.rng import Rng
 
 State = dict[str, NDArray[Any]]

@@ -4,9 +4,9 @@ from abc import abstractmethod
 from collections.abc import Callable
 from typing import ClassVar
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.model import Model
 from hurstream.models.contract.process import MAX_BLOCK
-from hurstream.models.numerics.jit import Floats
 
 Filler = Callable[[int, Floats], None]
 

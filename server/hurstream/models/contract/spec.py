@@ -7,8 +7,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, Field, model_validator
 
+from hurstream.models.contract.declared import STRICT, KeyTable
 from hurstream.models.contract.keys import Key, SpecError
-from hurstream.models.contract.table import STRICT, KeyTable
 
 SPEC_VERSION = 1
 MAX_OFFSET = 2**63 - 1

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hurstream._arrays import Floats, Integers
 from hurstream.models.contract.process import State, block_size
 from hurstream.models.counting.intervals import Code, Law, draw_interval
-from hurstream.models.numerics.jit import Floats, Integers, clear, inlined, kernel
+from hurstream.models.numerics.jit import clear, inlined, kernel
 from hurstream.models.numerics.rng import Rng, uniform
 
 

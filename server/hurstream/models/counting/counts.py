@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.keys import Key
 from hurstream.models.contract.model import SequentialModel, hurst_key
 from hurstream.models.contract.process import MAX_WORK, EventSource, Process, State
 from hurstream.models.contract.spec import MIN_MEAN, Spec
 from hurstream.models.counting.event_sources import ScatteredEvents
-from hurstream.models.numerics.jit import Floats
 from hurstream.models.numerics.rng import Rng, split_rng
 from hurstream.models.numerics.variates import draw_poisson_counts
 

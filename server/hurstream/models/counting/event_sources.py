@@ -4,8 +4,8 @@ from typing import Protocol
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.process import Process, Sizes, State, copy_state
-from hurstream.models.numerics.jit import Floats
 from hurstream.models.numerics.rng import seed_rng, uniforms
 
 # Times are whole multiples of this part of a slot. Moving their origin is then exact, so they do

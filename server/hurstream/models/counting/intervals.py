@@ -10,7 +10,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hurstream.models.numerics.jit import Floats, inlined
+from hurstream._arrays import Floats
+from hurstream.models.numerics.jit import inlined
 from hurstream.models.numerics.rng import Rng, exponential, uniform
 from hurstream.models.numerics.variates import IndexLaw, draw_index, gamma, tabulate
 

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hurstream._arrays import Floats, Integers
 from hurstream.models.contract.process import State, block_size
 from hurstream.models.numerics.correlation import fgn_correlation
-from hurstream.models.numerics.jit import Floats, Integers, accumulate, clear, inlined, kernel
+from hurstream.models.numerics.jit import accumulate, clear, inlined, kernel
 from hurstream.models.numerics.rng import Rng, exponential, normal, uniform
 from hurstream.models.numerics.variates import IndexLaw, draw_index, tabulate
 

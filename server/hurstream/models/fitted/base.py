@@ -8,13 +8,13 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.keys import Key, SpecError
 from hurstream.models.contract.model import Scaling
 from hurstream.models.contract.seekable import Filler, SeekableModel
 from hurstream.models.contract.spec import MAX_MEAN, MAX_OFFSET, MIN_MEAN
 from hurstream.models.fitted.mark_tables import MAX_MARKS, Mark, check_marks
-from hurstream.models.fitted.rescaling import Rescaler, Rescaling, scratch_bytes
-from hurstream.models.numerics.jit import Floats
+from hurstream.models.fitted.rescaling.rescaled import Rescaler, Rescaling, scratch_bytes
 
 SMALLEST_PACKET, LARGEST_PACKET, MAX_PACKET_SIZES = 42, 65535, 256
 TRACE_HURSTS = (-2.0, 3.0)  # an estimate leaves 0 to 1 where a trace is not stationary

@@ -12,15 +12,15 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.keys import Key, SpecError, shown, suggestion
 from hurstream.models.contract.model import Model
 from hurstream.models.contract.seekable import Filler
 from hurstream.models.contract.spec import MAX_MEAN, MIN_MEAN
 from hurstream.models.fitted.base import FittedModel
 from hurstream.models.fitted.channels import Channel
-from hurstream.models.fitted.rescaling import SAME_FACTOR, Rescaler, Rescaling
-from hurstream.models.fitted.tables import MAX_CHANNELS
-from hurstream.models.numerics.jit import Floats
+from hurstream.models.fitted.rescaling.rescaled import SAME_FACTOR, Rescaler, Rescaling
+from hurstream.models.fitted.splits.twin_tables import MAX_CHANNELS
 
 _UNBOUNDED = Rescaling(peak=1e30)
 _OF_A_CHANNEL = ("envelope", "quantum", "rescaling", "spacing", "trace_hurst", "trace_octaves")

@@ -5,13 +5,13 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from hurstream._arrays import Floats
+from hurstream.models.contract.declared import KeyTable
 from hurstream.models.contract.keys import Key, SpecError
 from hurstream.models.contract.seekable import Filler
 from hurstream.models.contract.spec import MAX_MEAN, Envelope
-from hurstream.models.contract.table import KeyTable
 from hurstream.models.fitted.base import LARGEST_PACKET, MAX_SAMPLES, TRACE_HURSTS
-from hurstream.models.fitted.rescaling import Rescaling
-from hurstream.models.numerics.jit import Floats
+from hurstream.models.fitted.rescaling.rescaled import Rescaling
 from hurstream.models.shaping.envelope import envelope_factors
 
 AMOUNT_UNITS, LEVEL_UNITS = ("bytes", "packets", "requests"), ("s", "ms", "us", "share", "")

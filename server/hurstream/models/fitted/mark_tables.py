@@ -17,10 +17,10 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hurstream._arrays import Floats, Integers
+from hurstream.models.contract.declared import KeyTable
 from hurstream.models.contract.keys import Key, SpecError
-from hurstream.models.contract.table import KeyTable
-from hurstream.models.fitted.tables import _Fields as Fields
-from hurstream.models.numerics.jit import Floats, Integers
+from hurstream.models.fitted.splits.twin_tables import _Fields as Fields
 
 MAX_MARKS = 8
 MAX_NAME = 200  # characters

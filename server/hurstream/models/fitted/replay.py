@@ -6,12 +6,12 @@ from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.keys import Key, SpecError
 from hurstream.models.contract.seekable import Filler
 from hurstream.models.contract.spec import MAX_MEAN, MIN_MEAN
 from hurstream.models.fitted.base import MAX_SAMPLES
 from hurstream.models.fitted.channelled import ChannelledModel
-from hurstream.models.numerics.jit import Floats
 
 _BYTES_PER_SAMPLE = 56  # a Python float and its place in the spec, two arrays', and a message's
 

@@ -12,16 +12,17 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field, PrivateAttr
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.keys import Key, SpecError
 from hurstream.models.contract.seekable import Filler
 from hurstream.models.contract.spec import MAX_OFFSET
-from hurstream.models.fitted.cascades import Cascades, decoded
 from hurstream.models.fitted.channelled import ChannelledModel
 from hurstream.models.fitted.channels import Channel
 from hurstream.models.fitted.mark_tables import MAX_MARKS
-from hurstream.models.fitted.splitting import level_key
-from hurstream.models.fitted.tables import SHARES, TOPS, Level, Tables, Tree, pack
-from hurstream.models.numerics.jit import Floats, kernel
+from hurstream.models.fitted.splits.decoded import Cascades, decoded
+from hurstream.models.fitted.splits.splitting import level_key
+from hurstream.models.fitted.splits.twin_tables import SHARES, TOPS, Level, Tables, Tree, pack
+from hurstream.models.numerics.jit import kernel
 from hurstream.models.numerics.keyed import mix
 from hurstream.models.shaping.envelope import envelope_factors
 

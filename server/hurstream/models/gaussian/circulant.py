@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hurstream.models.numerics.jit import Floats, kernel
+from hurstream._arrays import Floats
+from hurstream.models.numerics.jit import kernel
 from hurstream.models.numerics.rng import Rng, normal
 
 Correlation = Callable[[float, int], Floats]

@@ -9,12 +9,13 @@ from typing import ClassVar
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.keys import SpecError
 from hurstream.models.contract.model import Recipe
 from hurstream.models.gaussian.circulant import PEAK_BYTES_PER_SAMPLE, embed
 from hurstream.models.gaussian.marginals import GaussianBlockModel
 from hurstream.models.numerics.correlation import farima_correlation
-from hurstream.models.numerics.jit import Floats, kernel
+from hurstream.models.numerics.jit import kernel
 from hurstream.models.numerics.rng import Rng, normal
 
 _MAX_HOSKING_LENGTH = 2**16

@@ -9,6 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.model import Recipe
 from hurstream.models.gaussian.circulant import (
     PEAK_BYTES_PER_SAMPLE,
@@ -18,7 +19,7 @@ from hurstream.models.gaussian.circulant import (
 )
 from hurstream.models.gaussian.marginals import GaussianBlockModel
 from hurstream.models.numerics.correlation import fgn_correlation
-from hurstream.models.numerics.jit import Floats, kernel
+from hurstream.models.numerics.jit import kernel
 from hurstream.models.numerics.rng import Rng
 
 

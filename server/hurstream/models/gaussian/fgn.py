@@ -9,6 +9,7 @@ import functools
 import math
 from typing import Annotated
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.keys import Key, SpecError
 from hurstream.models.contract.model import SequentialModel
 from hurstream.models.contract.process import Process
@@ -20,7 +21,6 @@ from hurstream.models.gaussian.filter_bank import (
 )
 from hurstream.models.gaussian.marginals import GaussianModel
 from hurstream.models.gaussian.matching import matched_bank
-from hurstream.models.numerics.jit import Floats
 
 
 class Fgn(GaussianModel, SequentialModel):

@@ -9,10 +9,11 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.keys import Key
 from hurstream.models.contract.model import Recipe
 from hurstream.models.gaussian.marginals import GaussianBlockModel
-from hurstream.models.numerics.jit import Floats, kernel
+from hurstream.models.numerics.jit import kernel
 from hurstream.models.numerics.rng import Rng, normal
 
 _WAVELETS = ("haar", *(f"db{order}" for order in range(1, 9)))

@@ -17,9 +17,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.process import MAX_BLOCK, State
 from hurstream.models.gaussian.filter_loop import POLE_COUNT, run_filters
-from hurstream.models.numerics.jit import Floats, kernel
+from hurstream.models.numerics.jit import kernel
 from hurstream.models.numerics.rng import Rng, fill_normal, normals
 
 _SLOWEST, _FASTEST = 2.0**-52, 16.0

@@ -11,10 +11,11 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.keys import Key, SpecError
 from hurstream.models.contract.model import FixedLengthModel, Length, Model, Scaling
 from hurstream.models.contract.spec import MAX_MEAN, MIN_MEAN
-from hurstream.models.numerics.jit import Floats, inlined, kernel
+from hurstream.models.numerics.jit import inlined, kernel
 
 # Visibly bursty, and yet a lognormal this narrow lowers the measured H by only about 0.005.
 _DEFAULT_VARIATION = 0.3

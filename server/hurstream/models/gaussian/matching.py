@@ -16,6 +16,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.keys import SpecError
 from hurstream.models.gaussian.filter_bank import (
     WHITE_NOISE,
@@ -24,7 +25,7 @@ from hurstream.models.gaussian.filter_bank import (
     spectrum_at_nyquist,
 )
 from hurstream.models.numerics.correlation import fgn_correlation
-from hurstream.models.numerics.jit import Floats, kernel
+from hurstream.models.numerics.jit import kernel
 
 _GRID = np.arange(-1280, 1281) / 128
 _ORDERS = 64

@@ -11,11 +11,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.model import Recipe
 from hurstream.models.gaussian.marginals import GaussianBlockModel
 from hurstream.models.numerics.correlation import fgn_correlation
 from hurstream.models.numerics.dyadic import refine
-from hurstream.models.numerics.jit import Floats, kernel
+from hurstream.models.numerics.jit import kernel
 from hurstream.models.numerics.rng import Rng, normal
 
 _LEFT, _RIGHT = 8, 5  # finished increments, and coarse ones

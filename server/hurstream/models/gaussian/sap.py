@@ -12,13 +12,14 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.keys import Key
 from hurstream.models.contract.model import Recipe, SequentialModel, hurst_key
 from hurstream.models.contract.process import Process, State, block_size
 from hurstream.models.counting.counts import sources_key
 from hurstream.models.gaussian.filter_bank import FilterBank, factor_spectrum, pole_weights
 from hurstream.models.gaussian.marginals import GaussianModel
-from hurstream.models.numerics.jit import Floats, kernel
+from hurstream.models.numerics.jit import kernel
 from hurstream.models.numerics.rng import Rng, normal, normals
 from hurstream.models.numerics.variates import beta
 

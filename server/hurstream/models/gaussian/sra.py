@@ -7,10 +7,11 @@ Each level interpolates the midpoints and then displaces every point, old or new
 import math
 from typing import ClassVar
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.model import Recipe
 from hurstream.models.gaussian.marginals import GaussianBlockModel
 from hurstream.models.numerics.dyadic import refine
-from hurstream.models.numerics.jit import Floats, kernel
+from hurstream.models.numerics.jit import kernel
 from hurstream.models.numerics.rng import Rng, normal
 
 

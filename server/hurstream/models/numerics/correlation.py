@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hurstream.models.numerics.jit import Floats, kernel
+from hurstream._arrays import Floats
+from hurstream.models.numerics.jit import kernel
 
 
 def fgn_correlation(hurst: float, count: int) -> Floats:

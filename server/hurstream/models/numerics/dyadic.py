@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hurstream.models.numerics.jit import Floats
+from hurstream._arrays import Floats
 
 
 def refine(root: float, length: int, split: Callable[[Floats, Floats, int], None]) -> Floats:

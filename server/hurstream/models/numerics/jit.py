@@ -8,13 +8,8 @@ number. There is no fastmath: reordered sums would differ from one CPU to the ne
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
-
+from hurstream._arrays import Floats
 from hurstream._compiler import compile_cached
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 _OPTIONS: dict[str, Any] = {

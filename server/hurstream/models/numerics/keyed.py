@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hurstream.models.numerics.jit import Floats, inlined, kernel
+from hurstream._arrays import Floats
+from hurstream.models.numerics.jit import inlined, kernel
 from hurstream.models.numerics.rng import Rng, fraction
 from hurstream.models.numerics.variates import near_exp, poisson
 

@@ -12,7 +12,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from hurstream.models.numerics.jit import Floats, inlined, kernel
+from hurstream._arrays import Floats
+from hurstream.models.numerics.jit import inlined, kernel
 
 Rng = NDArray[np.uint64]
 _Words = tuple[np.uint64, np.uint64, np.uint64, np.uint64]

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hurstream.models.numerics.jit import Floats, inlined, kernel
+from hurstream._arrays import Floats
+from hurstream.models.numerics.jit import inlined, kernel
 from hurstream.models.numerics.rng import Rng, bits, exponential, fraction, normal, uniform
 
 _GUIDE_BITS = 12

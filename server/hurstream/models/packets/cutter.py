@@ -17,9 +17,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hurstream._arrays import Floats, Integers
 from hurstream.models.contract.keys import SpecError, shown
 from hurstream.models.contract.process import Sizes
-from hurstream.models.numerics.jit import Floats, Integers, kernel
+from hurstream.models.numerics.jit import kernel
 from hurstream.models.numerics.rng import seed_rng, uniforms
 from hurstream.models.packets.sizes import Mix, SizeSequence
 

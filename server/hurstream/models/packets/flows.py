@@ -13,7 +13,7 @@ from hurstream.models.contract.spec import Spec
 from hurstream.models.numerics.rng import seed_rng, uniforms
 from hurstream.models.packets.cutter import Batch, Cutter, Marks, join
 from hurstream.models.packets.marks import open_marks
-from hurstream.models.packets.sources import new_cutter, packet_batches
+from hurstream.models.packets.origins import new_cutter, packet_batches
 from hurstream.models.packets.stream import Packets, PacketStream
 from hurstream.models.registry import parse_model
 from hurstream.models.runs import flow_specs

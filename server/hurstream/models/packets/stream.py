@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.spec import Spec
-from hurstream.models.numerics.jit import Floats
 from hurstream.models.packets.cutter import Batch, Marks, join
 from hurstream.models.packets.marks import open_marks
 from hurstream.models.packets.marks.stand_ins import marked_stand_ins
-from hurstream.models.packets.sources import from_samples, new_cutter, packet_batches
+from hurstream.models.packets.origins import from_samples, new_cutter, packet_batches
 from hurstream.models.registry import parse_model
 
 
 @dataclass(frozen=True, eq=False)
 class Packets:
     offset: int  # the number of the first packet, from 0
-    times: NDArray[np.float64]  # seconds from the start of the stream, never decreasing
+    times: Floats  # seconds from the start of the stream, never decreasing
     sizes: NDArray[np.int32]  # bytes of Ethernet frame, without the frame check sequence
     # For the twin or replay of a log: each request's sizes, under the names of the log's columns.
     marks: Marks = field(default_factory=dict, kw_only=True)

@@ -9,9 +9,10 @@ from typing import Protocol
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.model import Model, Scaling
 from hurstream.models.contract.process import block_size
-from hurstream.models.numerics.jit import Floats, kernel
+from hurstream.models.numerics.jit import kernel
 from hurstream.models.numerics.keyed import key_rng
 from hurstream.models.numerics.rng import Rng, uniform
 from hurstream.models.numerics.variates import binomial

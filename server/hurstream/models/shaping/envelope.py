@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.spec import Envelope
-from hurstream.models.numerics.jit import Floats, inlined, kernel
+from hurstream.models.numerics.jit import inlined, kernel
 
 
 class _Segments(NamedTuple):

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.model import Model, Scaling
 from hurstream.models.contract.spec import Spec
-from hurstream.models.numerics.jit import Floats
 from hurstream.models.numerics.keyed import draw_poisson_by_offset, round_without_bias
 from hurstream.models.shaping.envelope import envelope_factors, envelope_total
 

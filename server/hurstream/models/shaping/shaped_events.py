@@ -9,8 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.process import EventSource, Sizes
-from hurstream.models.numerics.jit import Floats, inlined, kernel
+from hurstream.models.numerics.jit import inlined, kernel
 from hurstream.models.numerics.rng import Rng, bits, exponential, fraction, seed_rng
 
 _TICKS = 2.0**32  # in a slot. Times are whole ticks, so that moving their origin is exact.

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.model import Model
-from hurstream.models.numerics.jit import Floats
 from hurstream.models.shaping.cells import Pass, Samples, cell_size, cells, split, sum_in_order
 from hurstream.models.shaping.factors import mean_factors, promised_total
 

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.keys import SpecError
 from hurstream.models.contract.model import Model
-from hurstream.models.numerics.jit import Floats
 from hurstream.models.numerics.rng import child_seeds
 from hurstream.models.shaping.cells import Pass, Samples, cell_size, cells, split, sum_in_order
 from hurstream.models.shaping.factors import promised_total

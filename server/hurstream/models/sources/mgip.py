@@ -11,6 +11,7 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
+from hurstream._arrays import Floats, Integers
 from hurstream.models.contract.keys import Key, SpecError
 from hurstream.models.contract.model import Recipe
 from hurstream.models.contract.process import Process, State, block_size
@@ -24,7 +25,7 @@ from hurstream.models.counting.periods import (
     matched_periods,
     renewal_rate,
 )
-from hurstream.models.numerics.jit import Floats, Integers, accumulate, clear, kernel
+from hurstream.models.numerics.jit import accumulate, clear, kernel
 from hurstream.models.numerics.rng import Rng, exponential
 from hurstream.models.numerics.variates import poisson
 

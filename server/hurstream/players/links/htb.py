@@ -19,7 +19,7 @@ from hurstream.players.links.netlink import (
     unpack,
 )
 from hurstream.players.links.shaper import Step, check_capacity
-from hurstream.players.links.sizes import RateSpec
+from hurstream.players.links.size_tables import RateSpec
 
 PAUSE_SECONDS = 0.5  # the longest that is planned, which bounds how far ahead samples are needed
 SMALLEST_PACKET, LARGEST_PACKET = 60, 65535  # htb does not split what TCP offloads

@@ -10,7 +10,7 @@ import struct
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from hurstream.players.links.sizes import SizeTable
+from hurstream.players.links.size_tables import SizeTable
 
 GET_LINK, NEW_QDISC, DELETE_QDISC, GET_QDISC, NEW_CLASS, GET_CLASS = 18, 36, 37, 38, 40, 42
 ACK, ECHO, DUMP, CREATE_ONLY, REPLACE = 0x4, 0x8, 0x300, 0x600, 0x500

@@ -9,7 +9,7 @@ from hurstream.players.links.arrears import Arrears
 from hurstream.players.links.buckets import Bucket, BucketPlanner
 from hurstream.players.links.netlink import Counters, Node, pack, unpack
 from hurstream.players.links.shaper import Qdisc, Step
-from hurstream.players.links.sizes import RateSpec
+from hurstream.players.links.size_tables import RateSpec
 
 OWN_HANDLE = 0x4853 << 16
 WAKE_SHARE = 0.1  # of a slot: a timer that may be further off than this is not waited for

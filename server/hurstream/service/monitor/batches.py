@@ -8,14 +8,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hurstream._arrays import Floats
 from hurstream._notices import Notice
 from hurstream.estimators.checks import MAX_MAGNITUDE, OUT_OF_RANGE
 from hurstream.service.errors import Invalid, NotApplicable
 from hurstream.service.stores.base import SeriesRecord
-
-Floats = NDArray[np.float64]
 
 _SLOT_TOLERANCE = 0.01  # two exports of one series have median steps this close
 _UNIT_CHARACTERS = 32

@@ -18,7 +18,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from hurstream.estimators.warm import warm_up
-from hurstream.service.logs import start_logging
+from hurstream.service.json_log import start_logging
 
 Result = TypeVar("Result")
 

@@ -12,8 +12,8 @@ which is X for f ≥ f₀ and fades to m below it. Such slots are called faint.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hurstream._arrays import Flags, Floats
 from hurstream.models import Spec
 from hurstream.models.registry import parse_model
 from hurstream.models.shaping import mean_factors
@@ -25,11 +25,11 @@ _LEAST_FACTOR, _MOST_FACTOR = 1e-9, 0.25
 
 
 class Levelled(NamedTuple):
-    values: NDArray[np.float64]
-    faint: NDArray[np.bool_]
+    values: Floats
+    faint: Flags
 
 
-def levelled(values: NDArray[np.float64], offset: int, spec: Spec) -> Levelled | None:
+def levelled(values: Floats, offset: int, spec: Spec) -> Levelled | None:
     """The samples from `offset` on as at a constant mean, or None if nothing has shaped them."""
     changes = spec.mean_changes
     if spec.envelope is None and (not changes or offset + len(values) <= changes[0].offset):

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hurstream._arrays import Floats
 from hurstream.estimators.capacity import (
     Peak,
     capacity_of,
@@ -56,7 +56,7 @@ class RecentSamples:
     def __len__(self) -> int:
         return len(self._data) // _SAMPLE.itemsize
 
-    def update(self, values: NDArray[np.float64]) -> None:
+    def update(self, values: Floats) -> None:
         with np.errstate(over="ignore"):  # infinite beyond 3e38, which is no traffic
             self._data += values[-self._goal.samples :].astype(_SAMPLE).tobytes()
         del self._data[: -self._goal.samples * _SAMPLE.itemsize]

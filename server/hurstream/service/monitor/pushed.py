@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from weakref import WeakValueDictionary
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hurstream._arrays import Floats
 from hurstream.service.errors import NotApplicable, OverLimit, StoreUnavailable
 from hurstream.service.memory import Lease, MemoryBudget
 from hurstream.service.monitor.batches import (
@@ -28,8 +28,6 @@ from hurstream.service.monitor.series import Series
 from hurstream.service.settings import Settings
 from hurstream.service.stores.base import Overtaken, SeriesRecord, Store
 from hurstream.service.stores.pages import SAMPLE_TYPE
-
-Floats = NDArray[np.float64]
 
 _LONGEST_WINDOW_KEPT = 2**20
 _READ_SAMPLES = 2**16

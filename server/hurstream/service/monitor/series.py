@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hurstream._arrays import Floats
 from hurstream.estimators.checks import MIN_SAMPLES
 from hurstream.models import Spec
 from hurstream.service.monitor.needs import Goal
@@ -16,8 +16,6 @@ from hurstream.service.monitor.readings import Readout, Snapshot
 from hurstream.service.monitor.targets import target_of
 from hurstream.service.monitor.traffic import RecentTraffic
 from hurstream.service.monitor.window import Window
-
-Floats = NDArray[np.float64]
 
 _HISTORY_POINTS = 120
 _HISTORY_SECONDS = 1.0

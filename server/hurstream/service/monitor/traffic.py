@@ -3,8 +3,8 @@
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hurstream._arrays import Floats
 from hurstream._compiler import compile_cached
 
 SCALES = (1, 16, 256)  # slots in a point of each plot
@@ -20,13 +20,13 @@ class RecentTraffic:
         self._first = self._seen = offset
         self._totals = np.zeros((len(SCALES), _RING))
 
-    def update(self, values: NDArray[np.float64]) -> None:
+    def update(self, values: Floats) -> None:
         values = np.ascontiguousarray(values, np.float64).view()
         values.setflags(write=False)  # one compiled signature for every caller's array
         _add_totals(values, self._seen, self._totals)
         self._seen += len(values)
 
-    def means(self) -> dict[int, NDArray[np.float64]]:
+    def means(self) -> dict[int, Floats]:
         """For each scale, the mean amount in a slot over each of its latest whole spans."""
         means = {}
         for scale, totals in zip(SCALES, self._totals, strict=True):
@@ -37,7 +37,7 @@ class RecentTraffic:
 
 
 @partial(compile_cached, nogil=True, fastmath={"reassoc"})
-def _add_totals(values: NDArray[np.float64], seen: int, totals: NDArray[np.float64]) -> None:
+def _add_totals(values: Floats, seen: int, totals: Floats) -> None:
     for row in range(len(SCALES)):
         scale = SCALES[row]
         span = max(seen // scale, (seen + len(values)) // scale - _POINTS)

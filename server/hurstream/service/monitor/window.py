@@ -3,8 +3,8 @@
 import copy
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hurstream._arrays import Flags, Floats
 from hurstream.estimators import OnlineWavelet
 from hurstream.estimators.wavelet import Sketch, sketch_of
 from hurstream.models import Spec
@@ -23,7 +23,7 @@ class Window:
         self.traffic = RecentTraffic(offset)
         self.recent = RecentSamples(goal) if goal else None
 
-    def update(self, values: NDArray[np.float64], offset: int, spec: Spec | None) -> None:
+    def update(self, values: Floats, offset: int, spec: Spec | None) -> None:
         level = None if spec is None else levelled(values, offset, spec)
         if level is not None and self._level is self._sent:
             self._level = copy.deepcopy(self._sent)
@@ -46,7 +46,7 @@ class Window:
         """Roughly how much of the window has faint slots."""
         return self._faint
 
-    def _count_faint(self, faint: NDArray[np.bool_]) -> None:
+    def _count_faint(self, faint: Flags) -> None:
         """A running mean, which forgets at the pace of the window."""
         covered = min(self._sent.samples, self._length or self._sent.samples)
         faint = faint[-covered:]

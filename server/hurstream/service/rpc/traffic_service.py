@@ -5,6 +5,7 @@ import time
 from collections.abc import AsyncGenerator
 from contextlib import aclosing, suppress
 
+from hurstream._arrays import Floats
 from hurstream._wire import packed
 from hurstream.models import list_models
 from hurstream.service.errors import Invalid, NotFound, PastTheEnd
@@ -17,7 +18,7 @@ from hurstream.service.streams.directory import Directory
 from hurstream.service.streams.frames import Frames
 from hurstream.service.streams.named_stream import Lookback, NamedStream
 from hurstream.service.streams.packet_delivery import PacketDelivery, pulled_marks
-from hurstream.service.streams.producers import Floats, Producer, Resources
+from hurstream.service.streams.producers import Producer, Resources
 from hurstream.v1 import spec_pb2
 from hurstream.v1 import traffic_pb2 as pb
 

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream._wire import packed
 from hurstream.models import Spec
 from hurstream.service.errors import Invalid, PastTheEnd, check_range
-from hurstream.service.limits import MAX_OFFSET, end_of
+from hurstream.service.limits import MAX_SERVED, end_of
 from hurstream.service.streams.pacing import CHUNK_SECONDS, Pacer
-from hurstream.service.streams.producers import Floats, Resources, slice_size
+from hurstream.service.streams.producers import Resources, slice_size
 from hurstream.service.workers import outlast
 from hurstream.v1 import traffic_pb2
 
@@ -32,7 +33,7 @@ Batches = AsyncGenerator[tuple[int, Floats], None]
 
 
 def check_offset(offset: int, spec: Spec, field: str = "offset") -> None:
-    check_range(field, offset, 0, MAX_OFFSET)
+    check_range(field, offset, 0, MAX_SERVED)
     if spec.length is not None and offset > spec.length:
         raise PastTheEnd(field, f"{field} must be from 0 to {spec.length:,}, not {offset:,}")
 

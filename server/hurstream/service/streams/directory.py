@@ -7,6 +7,7 @@ import uuid
 from contextlib import suppress
 from functools import partial
 
+from hurstream._arrays import Floats
 from hurstream.models import SpecError
 from hurstream.models.contract.spec import MAX_MEAN_CHANGES
 from hurstream.models.registry import with_mean_changes
@@ -24,7 +25,7 @@ from hurstream.service.stores.base import Record, Store
 from hurstream.service.streams.clocks import change_bounds
 from hurstream.service.streams.definitions import Definition, stored_size
 from hurstream.service.streams.named_stream import NamedStream, resting_bytes
-from hurstream.service.streams.producers import Floats, Resources
+from hurstream.service.streams.producers import Resources
 from hurstream.service.workers import SMALL_SPEC_BYTES, STREAMS_A_TRIP, Turn
 
 # Sooner than this, two streams that do not fit together would evict each other at every chunk.

@@ -6,6 +6,7 @@ from contextlib import aclosing
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream._wire import packed
 from hurstream.service.errors import Invalid, NotFound
 from hurstream.service.limits import end_of
@@ -13,7 +14,7 @@ from hurstream.service.stores.base import Store
 from hurstream.service.streams.clocks import RESOLUTION_SECONDS, joining_offset
 from hurstream.service.streams.delivery import Course, Delivery, check_offset
 from hurstream.service.streams.named_stream import Lookback, NamedStream
-from hurstream.service.streams.producers import Floats, Resources
+from hurstream.service.streams.producers import Resources
 from hurstream.service.workers import STREAMS_A_TRIP, Turn
 from hurstream.v1 import traffic_pb2
 

@@ -9,6 +9,7 @@ import time
 from functools import partial
 from typing import Self
 
+from hurstream._arrays import Floats
 from hurstream.models.contract.model import Model
 from hurstream.models.footprint import footprint
 from hurstream.service.errors import PastTheEnd
@@ -17,7 +18,7 @@ from hurstream.service.monitor.monitor import Monitor
 from hurstream.service.stores.base import Record, Store, deleted
 from hurstream.service.streams.checkpoints import Checkpoints
 from hurstream.service.streams.definitions import Definition, stored_size
-from hurstream.service.streams.producers import Floats, Producer, Resources
+from hurstream.service.streams.producers import Producer, Resources
 from hurstream.service.streams.recent import Recent
 from hurstream.service.workers import SMALL_SPEC_BYTES
 

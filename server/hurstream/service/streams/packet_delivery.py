@@ -4,6 +4,7 @@ import math
 from collections.abc import AsyncGenerator, Sequence
 from functools import partial
 
+from hurstream._arrays import Floats
 from hurstream._wire import packed
 from hurstream.models import Spec, open_stream
 from hurstream.models.footprint import footprint
@@ -17,7 +18,6 @@ from hurstream.service.errors import OverLimit, check_range
 from hurstream.service.streams.delivery import DEFAULT_CHUNK_SIZE
 from hurstream.service.streams.pacing import CHUNK_SECONDS, Pacer
 from hurstream.service.streams.producers import (
-    Floats,
     Resources,
     begins_with_whole_run,
     make_pass,

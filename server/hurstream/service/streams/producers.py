@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Self, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hurstream._arrays import Floats
 from hurstream.models import Spec, Stream, open_stream
 from hurstream.models.footprint import footprint
 from hurstream.models.registry import parse_model
@@ -20,7 +20,6 @@ from hurstream.service.monitor.metrics import Instruments
 from hurstream.service.streams.pacing import Pacing
 from hurstream.service.workers import Workers
 
-Floats = NDArray[np.float64]
 Observe = Callable[[int, Floats], None]
 Result = TypeVar("Result")
 

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from hurstream.service.streams.producers import Floats
+from hurstream._arrays import Floats
 
 _SAMPLES = 4096
 _PARTS = 32

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 from typing import IO
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hurstream.traces.cells import Unit
+from hurstream._arrays import Floats
 from hurstream.traces.exports.export import Export, decimals, write_lines
-from hurstream.traces.exports.tables import numbers
+from hurstream.traces.exports.plain import numbers
+from hurstream.traces.files.cells import Unit
 from hurstream.traces.tables.names import hinted_unit, level_unit, named_unit
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
@@ -19,7 +19,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 def write_channels(
     file: IO[bytes],
-    blocks: Iterable[NDArray[np.float64]],
+    blocks: Iterable[Floats],
     export: Export,
     channels: Sequence[tuple[str, str]],
 ) -> None:

@@ -9,11 +9,12 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hurstream._arrays import Floats, Integers
 from hurstream._notices import Notice
 
-Samples = Iterable[NDArray[np.float64]]
+Samples = Iterable[Floats]
 # Times in seconds, never decreasing, and Ethernet frame sizes without the frame check sequence.
-PacketChunks = Iterable[tuple[NDArray[np.float64], NDArray[np.int32]]]
+PacketChunks = Iterable[tuple[Floats, NDArray[np.int32]]]
 # The same, and where there are several flows a third array with the flow of each packet. Last
 # come the arrays of `Export.marks`.
 FlowChunks = Iterable[tuple[NDArray[Any], ...]]
@@ -74,7 +75,7 @@ def no_packets(tool: str, what: str = "packet") -> ExportError:
     )
 
 
-def ticks(times: NDArray[np.float64], per_second: int) -> NDArray[np.int64]:
+def ticks(times: Floats, per_second: int) -> Integers:
     """Times in whole ticks, rounded down so that no packet moves into the next slot.
 
     Rounding to nanoseconds comes first, because 0.29 s is 289.99999999999994 ms in binary.

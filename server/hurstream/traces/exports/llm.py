@@ -9,6 +9,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hurstream._arrays import Integers
 from hurstream._notices import Notice
 from hurstream.traces.exports.export import Export, ExportError, FlowChunks, no_packets, ticks
 from hurstream.traces.exports.tokens import MAX_TOKENS
@@ -38,7 +39,7 @@ def _requests(packets: FlowChunks, export: Export, tool: str) -> Iterator[tuple[
         export.warnings.add(Notice("no_tokens", words))
 
 
-def _lengths(count: int, marks: dict[str, NDArray[Any]], export: Export) -> NDArray[np.int64]:
+def _lengths(count: int, marks: dict[str, NDArray[Any]], export: Export) -> Integers:
     """A row for each request. `export.tokens` gives what the marks do not."""
     lengths = np.empty((count, 2))
     if not {"input_tokens", "output_tokens"} <= marks.keys():

@@ -10,6 +10,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
+from hurstream._arrays import Integers
 from hurstream._notices import Notice
 from hurstream.traces.exports.export import HEADER_BYTES, Export, ExportError, FlowChunks, ticks
 
@@ -61,7 +62,7 @@ def write_pcap(
         export.warnings.add(Notice("merged_stamps", words))
 
 
-def _checksum(words: NDArray[np.int64]) -> NDArray[np.int64]:
+def _checksum(words: Integers) -> Integers:
     """The Internet checksum (RFC 1071) of 16-bit words whose plain sum is `words`.
 
     The result is never 0, which in UDP would mean "no checksum".
@@ -70,7 +71,7 @@ def _checksum(words: NDArray[np.int64]) -> NDArray[np.int64]:
 
 
 def _headers(
-    seconds_and_ticks: tuple[NDArray[np.int64], NDArray[np.int64]],
+    seconds_and_ticks: tuple[Integers, Integers],
     payloads: NDArray[np.int32],
     destination: tuple[IPv4Address, int],
     flows: NDArray[np.int32] | int = 0,

@@ -3,7 +3,7 @@
 from typing import IO
 
 from hurstream.traces.exports.export import Export, ExportError, Samples
-from hurstream.traces.exports.tables import write_timed_rows
+from hurstream.traces.exports.plain import write_timed_rows
 
 
 def write_pensieve(file: IO[bytes], samples: Samples, export: Export) -> None:

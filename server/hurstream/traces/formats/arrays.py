@@ -10,7 +10,7 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 
-from hurstream.traces.source import BLOCK_BYTES, Source
+from hurstream.traces.files.source import BLOCK_BYTES, Source
 from hurstream.traces.tables import arrow
 from hurstream.traces.tables.arrow import RowBatch
 from hurstream.traces.tables.table import Table

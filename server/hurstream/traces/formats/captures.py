@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hurstream.traces.binning import NANOSECONDS, PacketBatch
-from hurstream.traces.source import Source
+from hurstream.traces.files.source import Source
+from hurstream.traces.slotting.binning import NANOSECONDS, PacketBatch
 from hurstream.traces.trace import Reading, TraceError, counted
 
 # Magic number: nanoseconds in a tick, and bytes in a record's header.

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hurstream.traces.cells import Unit, parse_unit
-from hurstream.traces.formats import columns, events, spans, stacks
-from hurstream.traces.rates import integrate
-from hurstream.traces.slots import Measurements, is_evenly_spaced, to_trace
+from hurstream._arrays import Flags, Floats
+from hurstream.traces.files.cells import Unit, parse_unit
+from hurstream.traces.formats import columns, request_lists, spans, stacks
+from hurstream.traces.slotting.rates import integrate
+from hurstream.traces.slotting.whole import Measurements, is_evenly_spaced, to_trace
 from hurstream.traces.tables import names
-from hurstream.traces.tables.clocks import find_clock, read_seconds
 from hurstream.traces.tables.table import Column, Table
-from hurstream.traces.trace import Flags, Floats, Reading, Trace, TraceError, choose, quoted
+from hurstream.traces.tables.time_column import find_clock, read_seconds
+from hurstream.traces.trace import Reading, Trace, TraceError, choose, quoted
 
 # What a level's numbers may be in: the unit that it keeps, and how many of them make one of that.
 _LEVEL_UNITS = {unit: (unit, 1) for unit in ("s", "ms", "us", "share", "")}
@@ -41,7 +42,7 @@ def read_channels(table: Table, reading: Reading) -> list[Trace]:
     if clock is not None and clock.role == "duration":
         times = np.cumsum(read_seconds(table, clock, reading, gaps=True))
     elif clock is not None:
-        stacks.unstack(table, clock, reading, requests=events.describes_requests(table))
+        stacks.unstack(table, clock, reading, requests=request_lists.describes_requests(table))
         if traces := _of_events(table, clock, chosen, reading):
             return traces
         stacks.refuse_interleaved(table, clock, reading)
@@ -76,14 +77,14 @@ def _end_to_end(
 
 
 def _of_events(table: Table, clock: Column, chosen: list[Column], reading: Reading) -> list[Trace]:
-    if reading.kinds or not (noun := events.kind_of_rows(table, clock, reading)):
+    if reading.kinds or not (noun := request_lists.kind_of_rows(table, clock, reading)):
         return []
     if reading.unit in (None, "requests"):
-        trace = events.tally(table, clock, None, noun, reading, marked=chosen)
+        trace = request_lists.tally(table, clock, None, noun, reading, marked=chosen)
         return [table.account(trace, reading)]
     traces = []
     for column in chosen:
-        trace = events.tally(table, clock, column, noun, own := dataclasses.replace(reading))
+        trace = request_lists.tally(table, clock, column, noun, own := dataclasses.replace(reading))
         traces.append(table.account(dataclasses.replace(trace, name=table.name_of(column)), own))
     return traces
 

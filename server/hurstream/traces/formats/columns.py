@@ -5,20 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hurstream.traces.cells import Unit, parse_unit
-from hurstream.traces.formats import events, spans, stacks
+from hurstream.traces.files.cells import Unit, parse_unit
+from hurstream.traces.formats import request_lists, spans, stacks
 from hurstream.traces.formats.packet_lists import kind_of_times, read_packets, rows_are_packets
-from hurstream.traces.rates import integrate
-from hurstream.traces.slots import Measurements, distinct, is_evenly_spaced, to_trace
-from hurstream.traces.tables.clocks import (
+from hurstream.traces.slotting.rates import integrate
+from hurstream.traces.slotting.whole import Measurements, distinct, is_evenly_spaced, to_trace
+from hurstream.traces.tables.names import hinted_unit, named_unit, names_a_rate
+from hurstream.traces.tables.table import Column, Table
+from hurstream.traces.tables.time_column import (
     advances,
     find_clock,
     is_index,
     is_second_stamp,
     read_seconds,
 )
-from hurstream.traces.tables.names import hinted_unit, named_unit, names_a_rate
-from hurstream.traces.tables.table import Column, Table
 from hurstream.traces.trace import ColumnError, Reading, Trace, TraceError, choose, listed, quoted
 
 _RATE_JITTER = 0.15  # of a step; rates that keep their times better are taken as evenly spaced
@@ -52,10 +52,12 @@ def understand(
     if is_whole:
         clock = spans.with_durations(table, clock, reading)
     if clock is not None and clock.role != "duration":
-        requests = events.describes_requests(table)
+        requests = request_lists.describes_requests(table)
         if picked := stacks.unstack(table, clock, reading, requests=requests):
             label, where = picked[1], (*where, picked)
-        if trace := events.read_events(table, clock, None if label else reading.column, reading):
+        if trace := request_lists.read_events(
+            table, clock, None if label else reading.column, reading
+        ):
             return trace
     column = value_column(table, clock, reading, by_name=label is None)
     if column is None:
@@ -95,8 +97,8 @@ def understand(
     series = Measurements(origin, values, times, unit)
     are_rates = are_uneven_rates(column, series, reading)
     if not are_rates and reading.input_format is None and not reading.difference:
-        if column.name and column.role != "size" and events.are_all_ones(values, times):
-            return events.count_rows(table, clock, column, reading)
+        if column.name and column.role != "size" and request_lists.are_all_ones(values, times):
+            return request_lists.count_rows(table, clock, column, reading)
         if rows_are_packets(column, times, values, reading):
             return read_packets(table, clock, column, reading)
     stacks.refuse_interleaved(table, clock, reading)

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from hurstream.traces.cells import Unit, is_missing
-from hurstream.traces.slots import Measurements, find_step
+from hurstream._arrays import Floats
+from hurstream.traces.files.cells import Unit, is_missing
 from hurstream.traces.slotting.grid import at_nominal_length
-from hurstream.traces.trace import Floats, Reading, TraceError, choose, garbled, listed, quoted
+from hurstream.traces.slotting.whole import Measurements, find_step
+from hurstream.traces.trace import Reading, TraceError, choose, garbled, listed, quoted
 
 _START = re.compile(r'(?:\s*(?:```|//).*\n)*\s*(?=\{|\[\s*(?:[-\d"\[\]{]|null|NaN))')
 _BRACKETED_TIME = re.compile(r"\[\s*\d+(?:[-/:][\w]|(?:\.\d+)?\] +\S)")

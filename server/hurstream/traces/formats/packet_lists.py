@@ -4,22 +4,23 @@ import re
 
 import numpy as np
 
-from hurstream.traces.binning import (
+from hurstream._arrays import Flags, Floats, Integers
+from hurstream.traces.exports.mahimahi import OPPORTUNITY_BYTES
+from hurstream.traces.formats.marks import with_marks
+from hurstream.traces.formats.stacks import warn_of_kinds
+from hurstream.traces.slotting.binning import (
     PacketBatch,
     bin_packets,
     nanoseconds,
     rows_in_order,
     stamp_resolution,
 )
-from hurstream.traces.exports.mahimahi import OPPORTUNITY_BYTES
-from hurstream.traces.formats.sizes import with_marks
-from hurstream.traces.formats.stacks import warn_of_kinds
-from hurstream.traces.slots import distinct, is_evenly_spaced
 from hurstream.traces.slotting.counters import never_falls
-from hurstream.traces.tables.clocks import read_seconds
+from hurstream.traces.slotting.whole import distinct, is_evenly_spaced
 from hurstream.traces.tables.table import Column, Table
 from hurstream.traces.tables.text import WIRESHARK_LIST
-from hurstream.traces.trace import Flags, Floats, Integers, Reading, Trace, TraceError, duration
+from hurstream.traces.tables.time_column import read_seconds
+from hurstream.traces.trace import Reading, Trace, TraceError, duration
 
 _MAHIMAHI_NAME = re.compile(r"mahimahi|\.(up|down|mm|mahi)(\.\w+)?$", re.IGNORECASE)
 _ORIGINS = {"mahimahi": "a Mahimahi trace", "gaps": "a gap list", "packets": "a packet list"}

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from hurstream.traces.binning import bin_packets
-from hurstream.traces.decoding import Text, check_line_length, is_legacy_json, text_start
+from hurstream.traces.files.decoding import Text, check_line_length, is_legacy_json, text_start
+from hurstream.traces.files.source import Source
 from hurstream.traces.formats import documents, wrappers
 from hurstream.traces.formats.captures import is_capture, open_capture
-from hurstream.traces.slots import Measurements, to_trace
-from hurstream.traces.source import Source
+from hurstream.traces.slotting.binning import bin_packets
+from hurstream.traces.slotting.whole import Measurements, to_trace
 from hurstream.traces.trace import MAX_SLOTS, Reading, Trace, TraceError, too_long
 
 if TYPE_CHECKING:
@@ -101,11 +101,11 @@ def _contents(source: Source, reading: Reading) -> Iterator["Table | Measurement
 
 
 def _text_table(text: Text, reading: Reading) -> "Table":
-    from hurstream.traces.formats import logs
+    from hurstream.traces.formats import access_logs
     from hurstream.traces.tables.text import read_table
 
-    if pattern := logs.log_pattern(next(text.blocks(), b"")):
-        return logs.read_matches(text, pattern, "an access log", reading, "request")
+    if pattern := access_logs.log_pattern(next(text.blocks(), b"")):
+        return access_logs.read_matches(text, pattern, "an access log", reading, "request")
     return read_table(text, reading)
 
 

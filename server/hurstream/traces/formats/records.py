@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.json
 
 from hurstream._notices import codes
-from hurstream.traces.decoding import Text
+from hurstream.traces.files.decoding import Text
 from hurstream.traces.tables import arrow
 from hurstream.traces.tables.arrow import RowBatch
 from hurstream.traces.tables.table import Table

@@ -5,12 +5,13 @@ import re
 
 import numpy as np
 
-from hurstream.traces.binning import PacketBatch, bin_packets, nanoseconds
-from hurstream.traces.decoding import Text
+from hurstream._arrays import Floats
 from hurstream.traces.exports.export import HEADER_BYTES
-from hurstream.traces.formats.logs import read_matches
+from hurstream.traces.files.decoding import Text
+from hurstream.traces.formats.access_logs import read_matches
+from hurstream.traces.slotting.binning import PacketBatch, bin_packets, nanoseconds
 from hurstream.traces.tables.table import Table
-from hurstream.traces.trace import MAX_SLOTS, Floats, Reading, Trace, TraceError, too_long
+from hurstream.traces.trace import MAX_SLOTS, Reading, Trace, TraceError, too_long
 
 _NS3 = r"^\d+ P (?P<time>\d+) (?P<size>\d+)\s*$"
 _MGEN = (

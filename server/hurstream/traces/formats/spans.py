@@ -6,14 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from hurstream.traces.cells import Unit, parse_unit
-from hurstream.traces.rates import integrate
-from hurstream.traces.slots import Measurements, to_trace, unit_of
+from hurstream._arrays import Floats
+from hurstream.traces.files.cells import Unit, parse_unit
+from hurstream.traces.slotting.rates import integrate
+from hurstream.traces.slotting.whole import Measurements, to_trace, unit_of
 from hurstream.traces.tables import stamps
-from hurstream.traces.tables.clocks import read_seconds
 from hurstream.traces.tables.names import hinted_unit, names_a_rate, words_of
 from hurstream.traces.tables.table import Column, Table
-from hurstream.traces.trace import Floats, Reading, Trace, TraceError, choose, quoted
+from hurstream.traces.tables.time_column import read_seconds
+from hurstream.traces.trace import Reading, Trace, TraceError, choose, quoted
 
 _DURATION = re.compile(
     r"(?:(?:slot|step|sample|time) )?(?:duration|dur|interval|period|dt)(?: \w+)?"

@@ -5,15 +5,15 @@ import shlex
 
 import numpy as np
 
-from hurstream.traces.slots import distinct
-from hurstream.traces.tables.clocks import read_seconds
+from hurstream._arrays import Integers
+from hurstream.traces.slotting.whole import distinct
 from hurstream.traces.tables.names import words_of
 from hurstream.traces.tables.picks import find_picks, is_one_of
 from hurstream.traces.tables.table import Column, Table
+from hurstream.traces.tables.time_column import read_seconds
 from hurstream.traces.trace import (
     MAX_SLOTS,
     ColumnError,
-    Integers,
     NoRowsError,
     Reading,
     TraceError,

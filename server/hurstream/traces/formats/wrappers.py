@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import PurePosixPath
 from typing import IO, Any, BinaryIO, cast
 
-from hurstream.traces.source import Source
+from hurstream.traces.files.source import Source
 from hurstream.traces.trace import Reading, TraceError, listed, quoted
 
 Records = list[dict[str, Any]]

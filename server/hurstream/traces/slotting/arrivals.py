@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from hurstream._arrays import Flags, Floats
 from hurstream.traces.slotting.repairs import Repairs
-from hurstream.traces.trace import Flags, Floats
 
 _NEAR = 3.5  # steps; rows that are no further out of order are sorted
 _FAR = 10.5  # steps; a longer gap at either end needs two rows beyond it

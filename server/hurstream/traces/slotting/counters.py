@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from hurstream._arrays import Flags, Floats, Integers
 from hurstream._notices import Notice
 from hurstream.traces.slotting.grid import NO_READINGS, Readings
 from hurstream.traces.slotting.repairs import Repairs
-from hurstream.traces.trace import Flags, Floats, Integers
 
 CUMULATIVE = Notice(
     "cumulative",

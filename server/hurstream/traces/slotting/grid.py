@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.traces.slotting.repairs import Repairs
-from hurstream.traces.trace import Floats
 
 _DRIFT = 0.2  # of a step
 JITTER = 0.01  # of a step; an interval this close to its nominal length is taken as exact

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hurstream._arrays import Floats
 from hurstream.traces.slotting.arrivals import Arrivals
 from hurstream.traces.slotting.counters import Increases, natural_fall
 from hurstream.traces.slotting.grid import NO_READINGS, Grid, Readings, at_nominal_length
 from hurstream.traces.slotting.repairs import Repairs
-from hurstream.traces.trace import MAX_SLOTS, Floats, TraceError, duration, gap_advice
+from hurstream.traces.trace import MAX_SLOTS, TraceError, duration, gap_advice
 
 LONGEST_GAP = 10_000  # slots; a live series is not swamped with more made-up values than this
 LEAP = 2.5  # steps between the ends of two, which only a gap that was left out makes

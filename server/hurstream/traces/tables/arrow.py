@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from hurstream.traces.trace import Flags, Floats, Integers
+from hurstream._arrays import Flags, Floats, Integers
 
 # pyarrow's default allocator reserves a gigabyte of addresses, which `ulimit -v` counts.
 pa.set_memory_pool(pa.system_memory_pool())

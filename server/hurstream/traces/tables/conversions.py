@@ -11,11 +11,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hurstream.traces import cells
-from hurstream.traces.cells import Unit
+from hurstream._arrays import Flags, Floats, Integers
+from hurstream.traces.files import cells
+from hurstream.traces.files.cells import Unit
 from hurstream.traces.tables import arrow, dates
 from hurstream.traces.tables.arrow import RowBatch
-from hurstream.traces.trace import Flags, Floats, Integers, TraceError, quoted
+from hurstream.traces.trace import TraceError, quoted
 
 _PLAIN = r"^[+-]?\d+(?:[{}]\d+)?(?:[eE][+-]?\d+)?$"
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ][\d:.]+(Z|[+-][\d:]+)?)?")

@@ -9,8 +9,9 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from hurstream.traces.cells import is_missing
-from hurstream.traces.trace import Floats, TraceError, quoted
+from hurstream._arrays import Floats
+from hurstream.traces.files.cells import is_missing
+from hurstream.traces.trace import TraceError, quoted
 
 DAY = 86400.0
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from hurstream._arrays import Floats
 from hurstream.traces.tables import arrow
-from hurstream.traces.trace import Floats
 
 _INTERVAL = r"^\s*(?P<start>\d+(?:\.\d+)?) ?- ?(?P<end>\d+(?:\.\d+)?)(?: ?s(?:ec)?)?\s*$"
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from hurstream.traces import cells
-from hurstream.traces.tables import marks
+from hurstream.traces.files import cells
+from hurstream.traces.tables import commas
 from hurstream.traces.tables.names import role_of
 from hurstream.traces.tables.picks import Picks, find_picks, is_picked
 from hurstream.traces.tables.rows import (
@@ -57,7 +57,7 @@ def find_layout(lines: Iterator[str], reading: Reading) -> Layout:
     shape = _shape(rows, separator)
     header, first = _find_header(rows, shape)
     first_line, picks = rows[first].line, Picks()
-    if separator == "," and (width := marks.width_without_marks(rows)):
+    if separator == "," and (width := commas.width_without_marks(rows)):
         rows = _rejoined(rows, header, first, width, reading)
     elif reading.where:
         rest = (lines, len(head) + 1)
@@ -99,7 +99,7 @@ def _rejoined(
     """The rows, with the numbers whole that commas have cut."""
     data = [row.cells for row in rows[first:] if any(map(is_datum, row.cells))]
     whole = data[:-1] or data  # the last line may be cut short
-    if header and not reading.decimal and marks.lacks_only_a_date(header.cells, whole):
+    if header and not reading.decimal and commas.lacks_only_a_date(header.cells, whole):
         reading.note(
             "unnamed_date",
             f"took {listed(header.cells)} for the columns after the date; "
@@ -107,7 +107,7 @@ def _rejoined(
         )
         return rows
     return [
-        marks.rejoin(row, width, reading.decimal) if any(map(is_datum, row.cells)) else row
+        commas.rejoin(row, width, reading.decimal) if any(map(is_datum, row.cells)) else row
         for row in rows
     ]
 
@@ -156,7 +156,7 @@ def _fitted_names(names: list[str], data: list[TextRow], shape: Shape) -> list[s
     if names and len(names) == len(kinds) - 1 and kinds[-1]:
         if role_of(names[0]) == "time" and kinds[0] == "date":
             _refuse_ragged(data, len(names))
-        elif kinds[0] == "date" or marks.has_row_names(names, [row.cells for row in data]):
+        elif kinds[0] == "date" or commas.has_row_names(names, [row.cells for row in data]):
             return ["index", *names]
         elif len(names) == 1 and not role_of(names[0]):
             return []  # a title

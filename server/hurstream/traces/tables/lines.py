@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from hurstream.traces.tables import marks
+from hurstream.traces.tables import commas
 from hurstream.traces.tables.layout import Layout
 from hurstream.traces.tables.picks import is_picked
 from hurstream.traces.tables.rows import COMMENT, WHOLE_LINE, TextRow, is_datum, kind_of, split_rows
@@ -87,7 +87,7 @@ class LineSorter:
         if any(cells[width:]) and self._may_go_on(cells, width):
             cells = cells[:width]
         elif self._layout.separator == ",":
-            cells = marks.rejoin(row, width, self._reading.decimal).cells
+            cells = commas.rejoin(row, width, self._reading.decimal).cells
         elif any(cells[width:]):
             raise TraceError(
                 f"line {row.line} has {len(cells)} cells where there are {width} columns: "
@@ -107,4 +107,4 @@ class LineSorter:
         has_words = "text" in map(kind_of, cells[width:])
         if shape.is_blank:
             return has_words
-        return (has_words or "text" in shape.kinds) and not marks.may_be_cut(cells, width)
+        return (has_words or "text" in shape.kinds) and not commas.may_be_cut(cells, width)

@@ -3,7 +3,7 @@
 import functools
 import re
 
-from hurstream.traces.cells import Unit, parse_unit
+from hurstream.traces.files.cells import Unit, parse_unit
 
 # Matched against the whole name, once a unit at its end is removed.
 _ROLES = {

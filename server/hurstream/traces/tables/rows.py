@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from hurstream.traces import cells
+from hurstream.traces.files import cells
 from hurstream.traces.tables import dates
 from hurstream.traces.trace import TraceError
 

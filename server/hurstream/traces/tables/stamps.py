@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
-from hurstream.traces.slots import distinct, find_step, is_evenly_spaced
+from hurstream._arrays import Floats
+from hurstream.traces.slotting.whole import distinct, find_step, is_evenly_spaced
 from hurstream.traces.tables.dates import DAY
 from hurstream.traces.tables.names import split_name, time_unit_of, words_of
-from hurstream.traces.trace import TIME_UNITS, Floats, Reading, quoted
+from hurstream.traces.trace import TIME_UNITS, Reading, quoted
 
 EPOCH_RANGE = (3e8, 4.2e9)  # seconds from 1979 to 2103
 _SERIAL_RANGE = (25569, 73051)  # a spreadsheet's days from 1970 to 2100

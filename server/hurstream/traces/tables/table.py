@@ -14,13 +14,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyarrow as pa
 
-from hurstream.traces import cells
-from hurstream.traces.cells import Unit
+from hurstream._arrays import Flags, Floats, Integers
+from hurstream.traces.files import cells
+from hurstream.traces.files.cells import Unit
 from hurstream.traces.tables import arrow, conversions, dates, intervals, stamps
 from hurstream.traces.tables.arrow import RowBatch
 from hurstream.traces.tables.names import role_of, words_of
 from hurstream.traces.tables.rows import SAMPLE_ROWS, commonest_kind
-from hurstream.traces.trace import Flags, Floats, Integers, NoRowsError, Reading, Trace, TraceError
+from hurstream.traces.trace import NoRowsError, Reading, Trace, TraceError
 
 Scan = Callable[[Sequence[int]], Iterable[RowBatch]]  # all rows of the fields with these indices
 _HELD_BYTES = 1 << 27  # a smaller file is parsed once, and its cells are kept

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from hurstream.traces.decoding import Text
+from hurstream._arrays import Flags
+from hurstream.traces.files.decoding import Text
 from hurstream.traces.tables import arrow
 from hurstream.traces.tables.arrow import RowBatch
 from hurstream.traces.tables.dialects import Dialect, find_dialect
@@ -21,7 +22,7 @@ from hurstream.traces.tables.rows import (
 )
 from hurstream.traces.tables.shapes import SUMMARY_WORDS
 from hurstream.traces.tables.table import Table
-from hurstream.traces.trace import Flags, Reading
+from hurstream.traces.trace import Reading
 
 WIRESHARK_LIST = "a Wireshark packet list"
 _WIDEST_ROW = 64  # cells

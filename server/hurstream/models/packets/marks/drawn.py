@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hurstream._arrays import Floats, Integers
 from hurstream.models.contract.seekable import Filler
 from hurstream.models.fitted.mark_tables import Pools, unpack_marks
-from hurstream.models.fitted.reslotting import window
+from hurstream.models.fitted.rescaling.reslotting import window
 from hurstream.models.fitted.twin import TwinModel
-from hurstream.models.numerics.jit import Floats, Integers, inlined, kernel
+from hurstream.models.numerics.jit import inlined, kernel
 from hurstream.models.numerics.keyed import mix
 from hurstream.models.numerics.rng import fraction
 from hurstream.models.packets.marks.recorded import total_at

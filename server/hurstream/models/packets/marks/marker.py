@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hurstream._arrays import Floats, Integers
 from hurstream.models.contract.model import Model
 from hurstream.models.contract.spec import Spec
 from hurstream.models.exact_sampler import played_run
@@ -14,7 +15,7 @@ from hurstream.models.fitted.base import FittedModel
 from hurstream.models.fitted.mark_tables import Mark, unpack_marks
 from hurstream.models.fitted.replay import Replay
 from hurstream.models.fitted.twin import TwinModel
-from hurstream.models.numerics.jit import Floats, Integers, kernel
+from hurstream.models.numerics.jit import kernel
 from hurstream.models.numerics.rng import seed_rng
 from hurstream.models.packets.cutter import Batch, Marks
 from hurstream.models.packets.marks.drawn import Drawn

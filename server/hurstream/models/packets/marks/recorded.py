@@ -6,9 +6,10 @@ Of a long log the tables have only every so many.
 
 import numpy as np
 
+from hurstream._arrays import Floats, Integers
 from hurstream.models.fitted.mark_tables import unpack_marks
 from hurstream.models.fitted.replay import Replay
-from hurstream.models.numerics.jit import Floats, Integers, inlined, kernel
+from hurstream.models.numerics.jit import inlined, kernel
 from hurstream.models.numerics.keyed import mix
 from hurstream.models.numerics.rng import fraction
 

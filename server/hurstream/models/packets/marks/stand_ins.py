@@ -8,7 +8,7 @@ import numpy as np
 
 from hurstream.models.fitted.mark_tables import MarkTables, Pools, pack_marks
 from hurstream.models.fitted.replay import Replay
-from hurstream.models.fitted.tables import Guide, pack, unpack
+from hurstream.models.fitted.splits.twin_tables import Guide, pack, unpack
 from hurstream.models.fitted.twin import TwinModel
 
 

@@ -1,0 +1,1 @@
+"""Growing and tuning the tables of a twin and of its channels."""

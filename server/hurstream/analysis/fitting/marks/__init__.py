@@ -1,0 +1,1 @@
+"""Fitting the sizes that a log's requests carry."""

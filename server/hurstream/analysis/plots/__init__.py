@@ -1,0 +1,1 @@
+"""Pictures, as matplotlib figures that need no display."""

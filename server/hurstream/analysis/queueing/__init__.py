@@ -1,0 +1,1 @@
+"""What traffic does to a queue, and the capacity that it needs."""

@@ -1,0 +1,1 @@
+"""How flags are declared in groups, and how their values are read."""

@@ -1,0 +1,1 @@
+"""The parts of `hurstream generate`: its formats, tokens and checks."""

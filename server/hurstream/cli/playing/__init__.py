@@ -1,0 +1,1 @@
+"""The parts of `hurstream play`: its input, and what it reports."""

@@ -1,0 +1,1 @@
+"""A fitted model at another rate, in another slot and under an envelope."""

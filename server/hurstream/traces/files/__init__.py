@@ -1,0 +1,1 @@
+"""A file or a pipe as bytes, and as lines of text."""
