@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from benchmarks.bench_scrape import timed
-from benchmarks.harness import Figure, best_seconds
+from benchmarks.harness import Figure, median_seconds
 from benchmarks.receivers import p99_lateness_ms, scraping
 from hurstream.analysis import size
 from hurstream.models import open_stream
@@ -75,7 +75,7 @@ def _served(values: np.ndarray) -> Iterator[Figure]:
 
 def run() -> Iterator[Figure]:
     values = open_stream(TRAFFIC).read(10**6)
-    prompt, delayed = best_seconds(
+    prompt, delayed = median_seconds(
         lambda: size(values, slot_seconds=0.01),
         lambda: size(values, slot_seconds=0.01, delay_seconds=0.5),
         rounds=3,

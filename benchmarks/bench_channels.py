@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.harness import Figure, best_seconds, speed_ratio
+from benchmarks.harness import Figure, median_seconds, speed_ratio
 from hurstream.analysis import fit
 from hurstream.models import Spec, open_stream
 from hurstream.traces import Trace
@@ -28,7 +28,7 @@ def _links(channels: int, slots: int) -> list[Trace]:
 
 def _speeds(spec: Spec) -> tuple[float, float]:
     stream, rng = open_stream(spec), np.random.default_rng(0)
-    ours, noise = best_seconds(lambda: stream.read(COUNT), lambda: rng.standard_normal(COUNT))
+    ours, noise = median_seconds(lambda: stream.read(COUNT), lambda: rng.standard_normal(COUNT))
     return COUNT / ours, COUNT / noise
 
 

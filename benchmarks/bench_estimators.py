@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pywt
 
-from benchmarks.harness import Figure, best_seconds, peak_bytes, speed_ratio
+from benchmarks.harness import Figure, median_seconds, peak_bytes, speed_ratio
 from hurstream.estimators import OnlineWavelet, estimate
 from hurstream.estimators.wavelet import sketch_of
 from hurstream.models import open_stream
@@ -31,7 +31,7 @@ def _whittle(values: np.ndarray) -> object:
 def _growth(
     name: str, job: Callable[[np.ndarray], object], long: np.ndarray, memory: float
 ) -> Iterator[Figure]:
-    one, ten = best_seconds(lambda: job(long[:COUNT]), lambda: job(long), rounds=5)
+    one, ten = median_seconds(lambda: job(long[:COUNT]), lambda: job(long), rounds=5)
     detail = f"{ten * 1e3:.3g} ms against {one * 1e3:.3g} ms"
     yield Figure(
         f"{name}: time at ten times the length", ten / one, at_most=TENFOLD_TIME, detail=detail
@@ -48,16 +48,16 @@ def run() -> Iterator[Figure]:
 
     long = open_stream({"model": "fgn", "hurst": 0.8, "seed": 1}).read(10 * COUNT)
     values = long[:COUNT]
-    ours, peer = best_seconds(lambda: _online(values), lambda: pywt.wavedec(values, "db3"))
+    ours, peer = median_seconds(lambda: _online(values), lambda: pywt.wavedec(values, "db3"))
     yield speed_ratio("Online wavelet over pywt.wavedec", COUNT / ours, COUNT / peer, at_least=1)
-    ours, peer = best_seconds(lambda: _whittle(values), lambda: whittle(values), rounds=3)
+    ours, peer = median_seconds(lambda: _whittle(values), lambda: whittle(values), rounds=3)
     yield speed_ratio("Whittle over whittlehurst", COUNT / ours, COUNT / peer, at_least=5)
     yield from _growth("Online wavelet", _online, long, memory=1.1)
     yield from _growth("Whittle", _whittle, long, memory=TENFOLD_MEMORY)
-    (seconds,) = best_seconds(_online(values).estimate, rounds=100)
+    (seconds,) = median_seconds(_online(values).estimate, rounds=100)
     yield Figure("One online estimate", seconds * 1e3, "ms")
     full = _online(values)
-    sketch, update = best_seconds(
+    sketch, update = median_seconds(
         lambda: pickle.dumps(sketch_of(full)), lambda: full.update(values[:10]), rounds=1000
     )
     yield Figure("A window's sketch, pickled", sketch * 1e6, "µs")

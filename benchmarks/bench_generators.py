@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from stochastic.processes.noise import FractionalGaussianNoise
 
-from benchmarks.harness import Figure, best_seconds, peak_bytes, speed_ratio
+from benchmarks.harness import Figure, median_seconds, peak_bytes, speed_ratio
 from hurstream.models import list_models, open_stream
 from hurstream.models.packets import open_packets
 
@@ -42,7 +42,7 @@ def white_noise() -> np.ndarray:
 def beside(
     name: str, ours: Callable[[], object], items: float, peer: Callable[[], object], target: float
 ) -> Figure:
-    our_seconds, peer_seconds = best_seconds(ours, peer, rounds=9)
+    our_seconds, peer_seconds = median_seconds(ours, peer, rounds=9)
     return speed_ratio(name, items / our_seconds, LENGTH / peer_seconds, target)
 
 
@@ -83,7 +83,7 @@ def drain(name: str, length: int) -> None:
 
 def two_threads() -> Figure:
     with ThreadPoolExecutor(2) as pool:
-        one, two = best_seconds(
+        one, two = median_seconds(
             lambda: pool.submit(drain, "fgn", 16 * LENGTH).result(),
             lambda: list(pool.map(drain, ["fgn"] * 2, [16 * LENGTH] * 2)),
         )
@@ -107,8 +107,8 @@ def growth() -> Iterator[Figure]:
     for name in ("fgn", "srp-fgn", "mgip", "pareto", *FIXED_LENGTH):
         job = block if name in FIXED_LENGTH else drain
         usual, longer = partial(job, name, LENGTH), partial(job, name, 10 * LENGTH)
-        # The usual job runs ten times over, or its best round would more easily dodge the noise.
-        ten_seconds, long_seconds = best_seconds(partial(repeat, usual, 10), longer, rounds=5)
+        # The usual job runs ten times over, so that both meet as much noise.
+        ten_seconds, long_seconds = median_seconds(partial(repeat, usual, 10), longer, rounds=5)
         short_seconds = ten_seconds / 10
         yield Figure(
             f"{name} time at ten times the length",

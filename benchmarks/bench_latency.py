@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.harness import Figure, best_seconds
+from benchmarks.harness import Figure, median_seconds
 from hurstream.client import Client
 from hurstream.models.warm import least_keys
 from tests.needs import HURSTREAM
@@ -29,7 +29,7 @@ def seconds_of(*command: object, **env: str) -> float:
 
 
 def first_runs() -> Iterator[Figure]:
-    ours, numba = best_seconds(
+    ours, numba = median_seconds(
         lambda: seconds_of(HURSTREAM, "generate", "--count", 5),
         lambda: seconds_of(sys.executable, "-c", "import numba"),
         rounds=7,
@@ -62,7 +62,7 @@ def run() -> Iterator[Figure]:
         "Slowest model's first call after a start", firsts[slowest], "ms", at_most=20, detail=detail
     )
 
-    ours, python = best_seconds(
+    ours, python = median_seconds(
         lambda: subprocess.run([HURSTREAM, "--help"], check=True, capture_output=True),
         lambda: subprocess.run([sys.executable, "-c", "import typer"], check=True),
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import Figure, best_seconds
+from benchmarks.harness import Figure, median_seconds
 from hurstream.analysis import fit
 from hurstream.models import open_stream
 from hurstream.models.packets import open_packets
@@ -30,7 +30,7 @@ def _log() -> Trace:
 def _speeds(name: str, spec: dict[str, Any]) -> Iterator[Figure]:
     marked = open_packets(spec)
     plain = open_packets({key: spec[key] for key in spec if not key.startswith("mark")})
-    ours, without = best_seconds(lambda: marked.read(COUNT), lambda: plain.read(COUNT), rounds=5)
+    ours, without = median_seconds(lambda: marked.read(COUNT), lambda: plain.read(COUNT), rounds=5)
     detail = f"{without / ours:.2f} times the {COUNT / without / 1e6:.3g} M/s without marks"
     yield Figure(f"requests with two marks, {name}", COUNT / ours / 1e6, "M/s", 5, detail=detail)
 

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 import grpc
 import numpy as np
 
-from benchmarks.harness import Figure, best_seconds, speed_ratio
+from benchmarks.harness import Figure, median_seconds, speed_ratio
 from benchmarks.receivers import bare_server, p99_lateness_ms, scraping
 from hurstream.v1 import traffic_pb2, traffic_pb2_grpc
 from tests.servers import Server
@@ -32,7 +32,7 @@ def run() -> Iterator[Figure]:
         ExitStack() as stack,
     ):
         client.create_stream("fast", FGN)
-        ours, peer = best_seconds(lambda: drain(server.address), lambda: drain(bare), rounds=9)
+        ours, peer = median_seconds(lambda: drain(server.address), lambda: drain(bare), rounds=9)
         yield speed_ratio(
             "One monitored fgn stream over the bare server", SAMPLES / ours, SAMPLES / peer, 0.5
         )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.harness import Figure, best_seconds, speed_ratio
+from benchmarks.harness import Figure, median_seconds, speed_ratio
 from hurstream.analysis import fit
 from hurstream.models import Spec, open_stream, parse_spec
 
@@ -27,7 +27,7 @@ def _timed_fit(trace: np.ndarray, slot_seconds: float = 0.01) -> tuple[Spec, flo
 
 def _speed(name: str, spec: Spec, at_least: float = 0.4) -> Figure:
     stream, rng = open_stream(spec), np.random.default_rng(0)
-    ours, noise = best_seconds(lambda: stream.read(COUNT), lambda: rng.standard_normal(COUNT))
+    ours, noise = median_seconds(lambda: stream.read(COUNT), lambda: rng.standard_normal(COUNT))
     return speed_ratio(f"{name} against numpy's white noise", COUNT / ours, COUNT / noise, at_least)
 
 
@@ -47,7 +47,7 @@ def _seek(name: str, spec: Spec) -> Figure:
 
     keys = spec.to_dict()
     return Figure(
-        f"{name}: open, seek to 10^15, read", 1e3 * best_seconds(seek)[0], "ms", at_most=50
+        f"{name}: open, seek to 10^15, read", 1e3 * median_seconds(seek)[0], "ms", at_most=50
     )
 
 

@@ -1,6 +1,7 @@
 """What every benchmark shares: timing, peak memory, and the figure that it reports."""
 
 import math
+import statistics
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -28,17 +29,17 @@ class Figure:
         return ", ".join(f"{sign} {bound:g}" for sign, bound in bounds if math.isfinite(bound))
 
 
-def best_seconds(*jobs: Callable[[], object], rounds: int = 15) -> list[float]:
-    """Each job's shortest warm run. The jobs take turns, so that they meet the same noise."""
-    best = [math.inf] * len(jobs)
+def median_seconds(*jobs: Callable[[], object], rounds: int = 15) -> list[float]:
+    """Each job's median warm run. The jobs take turns, so that they meet the same noise."""
+    runs: list[list[float]] = [[] for _ in jobs]
     for job in jobs:
         job()
     for _ in range(rounds):
-        for index, job in enumerate(jobs):
+        for own, job in zip(runs, jobs, strict=True):
             start = time.perf_counter()
             job()
-            best[index] = min(best[index], time.perf_counter() - start)
-    return best
+            own.append(time.perf_counter() - start)
+    return [statistics.median(own) for own in runs]
 
 
 def peak_bytes(job: Callable[[], object]) -> int:

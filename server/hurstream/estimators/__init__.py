@@ -1,7 +1,7 @@
 """Estimators: samples in, the Hurst parameter out.
 
 The wavelet method runs from `pyramid` through `cycles` and `logscale` to `wavelet`, with its
-compiled fit in `fitting`. `doubts`, `artefacts` and `smoothing` word the warnings.
+compiled fit in `regression`. `doubts`, `artefacts` and `smoothing` word the warnings.
 """
 
 from hurstream.estimators.methods import METHODS, estimate

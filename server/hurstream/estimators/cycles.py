@@ -2,6 +2,11 @@
 
 The pyramid keeps a strip of the latest values at every third level. Each strip is searched for the
 periods that the next coarser one cannot resolve, so a stream and a whole series are searched alike.
+A period of up to 24 slots is thus judged on the last 1,024 slots, one of up to 192 on the last
+8,192, and so on.
+
+The fit leaves a cycle's octaves out. Dividing by a mean day fails on real traffic, whose period
+drifts and whose days differ.
 """
 
 import functools

@@ -14,8 +14,16 @@ from hurstream._arrays import Floats
 from hurstream.estimators.checks import octave_range
 from hurstream.estimators.cycles import Cycle, cycle_of
 from hurstream.estimators.pyramid import Energies, unpack_strip
-from hurstream.estimators.regression import least_squares, ranges
+from hurstream.estimators.regression import ranges
 from hurstream.estimators.regression.curves import model_curves
+from hurstream.estimators.regression.least_squares import (
+    FITTED,
+    INFLUENCE,
+    OUT_ROWS,
+    fit_floored,
+    fit_plain,
+    misfit_of,
+)
 from hurstream.estimators.regression.ranges import MIN_OCTAVES as MIN_OCTAVES
 from hurstream.estimators.regression.ranges import Bounds, choose_range, keep_range
 from hurstream.estimators.result import Z95, Finding, OctavePoint, Octaves, Summary
@@ -108,7 +116,7 @@ def _allow_for_absent_bursts(counts: Floats, widening: Floats) -> None:
 def fit_line(diagram: Diagram, octaves: Octaves) -> Line:
     """Fit a range of octaves. Open ends are chosen, and with the first so is a floor."""
     curves, heights, count = model_curves(), diagram.heights, len(diagram.counts)
-    kept, out = np.empty(count), np.empty((least_squares.OUT_ROWS, count))
+    kept, out = np.empty(count), np.empty((OUT_ROWS, count))
     searches, usable = _searches(diagram, octaves)
     precisions = usable / diagram.variances
     (_, first, last, floored), bounds = min(
@@ -130,17 +138,14 @@ def fit_line(diagram: Diagram, octaves: Octaves) -> Line:
         keep_range(weights, first, last, kept)
         if floored:
             return ranges.fit_bounded_floor(curves, heights, weights, bounds.longest, kept, out)
-        return least_squares.fit_plain(curves.fgn, heights, kept, out), None
+        return fit_plain(curves.fgn, heights, kept, out), None
 
     # Fourth moments are too noisy to weight H by: they favour the octaves that missed a burst.
     # So they judge the fit, and the counts alone weight H.
     fit(precisions)
-    misfit, freedom = (
-        least_squares.misfit_of(heights, kept, out),
-        np.count_nonzero(kept) - least + 1,
-    )
+    misfit, freedom = misfit_of(heights, kept, out), np.count_nonzero(kept) - least + 1
     hurst, floor = fit(usable / special.zeta(2, diagram.counts / 2))
-    margin, fitted = _margin(diagram, out), out[least_squares.FITTED].copy()
+    margin, fitted = _margin(diagram, out), out[FITTED].copy()
     low, high = diagram.cycle.spoilt if diagram.cycle else (1, 0)
     clear = not kept[low - 1 : high].any()
 
@@ -151,7 +156,7 @@ def fit_line(diagram: Diagram, octaves: Octaves) -> Line:
         margin = max(margin, hurst - lower) if rival < misfit + _FLOOR_PRICE else margin
     if not floored and below_cycle and last == bounds.longest and last - first >= 2:
         kept[last - 1] = 0  # harmonics too weak for χ² to see may still lift the last octave
-        margin += max(hurst - least_squares.fit_plain(curves.fgn, heights, kept, out), 0)
+        margin += max(hurst - fit_plain(curves.fgn, heights, kept, out), 0)
     if not floored and octaves[0] is None and (diagram.counted or below_cycle):
         hidden = min(_highest_under_floor(diagram, precisions, bounds), _HIGHEST_HIDDEN) - hurst
     return Line(
@@ -168,7 +173,7 @@ def fit_line(diagram: Diagram, octaves: Octaves) -> Line:
 
 
 def _margin(diagram: Diagram, out: Floats) -> float:
-    return Z95 * math.sqrt(out[least_squares.INFLUENCE] ** 2 @ diagram.variances)
+    return Z95 * math.sqrt(out[INFLUENCE] ** 2 @ diagram.variances)
 
 
 def _highest_under_floor(diagram: Diagram, precisions: Floats, bounds: Bounds) -> float:
@@ -177,21 +182,19 @@ def _highest_under_floor(diagram: Diagram, precisions: Floats, bounds: Bounds) -
     The signs are a bend in the range, or more energy beyond a cycle than the plain fit predicts.
     """
     curves, heights, count = model_curves(), diagram.heights, len(diagram.counts)
-    kept, out = np.empty(count), np.empty((least_squares.OUT_ROWS, count))
+    kept, out = np.empty(count), np.empty((OUT_ROWS, count))
     first, longest = bounds.earliest, bounds.longest
     if keep_range(precisions, first, longest, kept) <= MIN_OCTAVES:
         return -math.inf
-    least_squares.fit_plain(curves.fgn, heights, kept, out)
+    fit_plain(curves.fgn, heights, kept, out)
     if ranges.rise_of(heights, precisions, out, longest, count) > _RISE_HINT:
-        highest = least_squares.fit_floored(curves.fgn, heights, kept, out)[0] + _margin(
-            diagram, out
-        )
+        highest = fit_floored(curves.fgn, heights, kept, out)[0] + _margin(diagram, out)
         keep_range(precisions, first, count, kept)
-        hurst = least_squares.fit_floored(curves.fgn, heights, kept, out)[0]
+        hurst = fit_floored(curves.fgn, heights, kept, out)[0]
         return min(highest, hurst + _margin(diagram, out))
     gain, lead = ranges.floor_gain(curves, heights, precisions, bounds, kept, out)
     if gain > _FLOOR_HINT and lead > -_FLOOR_HINT:
-        return least_squares.fit_floored(curves.fgn, heights, kept, out)[0] + _margin(diagram, out)
+        return fit_floored(curves.fgn, heights, kept, out)[0] + _margin(diagram, out)
     return -math.inf
 
 

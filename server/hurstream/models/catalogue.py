@@ -13,7 +13,7 @@ class ParameterInfo:
     """One spec key of one model."""
 
     name: str
-    type: str  # int, float, bool, str, list[int], list[float] or list[change]
+    type: str  # int, float, bool, str, table, or a list of one: list[int], list[change]
     description: str
     default: bool | int | float | str | tuple[float, ...] | None  # None: see the description
     minimum: float | None

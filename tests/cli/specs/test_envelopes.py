@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hurstream.cli.specs.spec_options import SpecOptions, write_spec_file
+from hurstream.cli.specs.files import write_spec_file
+from hurstream.cli.specs.spec_options import SpecOptions
 from hurstream.models import parse_spec
 from hurstream.models.shaping import mean_factors
 

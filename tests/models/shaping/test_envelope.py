@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -139,3 +141,12 @@ def test_a_bad_envelope_names_the_cause(envelope, message):
 def test_noise_has_no_mean_to_multiply():
     with pytest.raises(SpecError, match="set mean"):
         parse_spec({"envelope": RAMP})
+
+
+def test_a_used_envelope_is_still_a_plain_value():
+    spec = parse_spec({"mean": 1, "seed": 1, "slot_seconds": 1, "envelope": RAMP})
+    unused = parse_spec(spec.to_dict())
+    assert_allclose(mean_factors(spec, 0, 2), [1 / 8, 3 / 8])
+    assert pickle.loads(pickle.dumps(spec)) == spec == unused
+    doubled = spec.envelope.model_copy(update={"factors": (0.0, 2.0)})
+    assert_allclose(factors(doubled, 2), [1 / 4, 3 / 4])

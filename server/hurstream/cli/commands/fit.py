@@ -19,7 +19,7 @@ from hurstream.cli.reading.prometheus_options import (
     load_traffic,
 )
 from hurstream.cli.reading.trace_options import ChannelOptions, load_traces
-from hurstream.cli.specs.spec_options import write_spec_file
+from hurstream.cli.specs.files import write_spec_file
 
 if TYPE_CHECKING:
     from hurstream.analysis import MarkScore, Profile, Scorecard, Twin

@@ -1,10 +1,7 @@
 """`hurstream generate`: samples or packets, computed here or by a server, in any format."""
 
-import itertools
-import math
 import shlex
 import sys
-from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from ipaddress import IPv4Address
@@ -14,22 +11,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hurstream.cli.flags.groups import Connection, option_group
+from hurstream.cli.generating.chunks import channel_chunks, packet_chunks, sample_chunks, watched
 from hurstream.cli.generating.formats import NAMES, Format, choose_format
 from hurstream.cli.generating.load_checks import packet_amount, warn_if_missed, warn_if_smooth
 from hurstream.cli.generating.token_options import TokenOptions
-from hurstream.cli.output.terminal import note, progress, warn
+from hurstream.cli.output.terminal import note, warn
 from hurstream.cli.specs.packet_options import PacketOptions, Traffic, parse_destination
 from hurstream.cli.specs.spec_options import SpecOptions
 
 if TYPE_CHECKING:
-    from hurstream.client import Client
-    from hurstream.models import Spec
     from hurstream.traces.exports.export import Export
-
-CHUNK = 16384  # samples or packets at a time
-_MOST_CALLS = 64
-
-Chunks = Iterator[tuple[Any, float]]  # what a writer takes, and the stream time that it reaches
 
 
 @option_group("options", SpecOptions)
@@ -84,9 +75,9 @@ def command(
     with ExitStack() as stack:
         client = stack.enter_context(connection.client()) if connection.server else None
         if form.takes == "samples":
-            chunks = _samples(traffic, flows, client)
+            chunks = sample_chunks(traffic, flows, client)
         else:
-            chunks = _packets(traffic, packets, flows, export, client)
+            chunks = packet_chunks(traffic, packets, flows, export, client)
         warn_if_smooth(traffic, None if form.takes == "samples" else packets)
         files = [stack.enter_context(open_output(path)) for path in paths]
         total = 0.0
@@ -96,8 +87,7 @@ def command(
             total += chunk.sum() if form.takes == "samples" else packet_amount(traffic, chunk[1])
             return chunk
 
-        watched = _watched(chunks, traffic, output, stack)
-        written = form.write(*files, map(counted, watched), export)
+        written = form.write(*files, map(counted, watched(chunks, traffic, output, stack)), export)
     warn_if_missed(traffic, total, flows)
     warn(sorted(export.warnings))
     if form.name == "ditg":
@@ -108,8 +98,6 @@ def command(
 def _write_table(
     traffic: Traffic, form: Format, flows: int, output: str, connection: Connection
 ) -> None:
-    import numpy as np
-
     from hurstream.traces.exports.atomic import open_output
     from hurstream.traces.exports.channels import write_channels
     from hurstream.traces.exports.export import Export
@@ -122,19 +110,9 @@ def _write_table(
     columns = [(spec.to_dict()["channel"], spec.unit) for spec in traffic.channels]
     with ExitStack() as stack:
         client = stack.enter_context(connection.client()) if connection.server else None
-
-        def blocks(spec: "Spec") -> Iterator[Any]:
-            if client is None:
-                return replace(traffic, spec=spec).samples(CHUNK)
-            served = client.generate(spec.to_dict(), traffic.slots, 0, CHUNK)
-            return (chunk.values for chunk in served)
-
-        rows = enumerate(zip(*map(blocks, traffic.channels), strict=True), start=1)
-        seconds = traffic.spec.slot_seconds
-        chunks = ((np.array(row), min(at * CHUNK * seconds, traffic.seconds)) for at, row in rows)
         file = stack.enter_context(open_output(output))
-        watched = _watched(chunks, traffic, output, stack)
-        write_channels(file, watched, Export(seconds, traffic.slots), columns)
+        blocks = watched(channel_chunks(traffic, client), traffic, output, stack)
+        write_channels(file, blocks, Export(traffic.spec.slot_seconds, traffic.slots), columns)
 
 
 def _check_flags(
@@ -199,69 +177,3 @@ def _destination(to: str | None) -> tuple[IPv4Address, int] | None:
         return IPv4Address(host), port
     except ValueError:
         raise ValueError(f"--to needs an IPv4 address such as 127.0.0.1, not {host!r}") from None
-
-
-def _samples(traffic: Traffic, flows: int, client: "Client | None") -> Chunks:
-    """The sum of the flows' samples."""
-    from hurstream.models.runs import flow_specs
-
-    specs, size = flow_specs(traffic.spec, flows), max(CHUNK // flows, 256)
-    if client is not None and flows > _MOST_CALLS:
-        raise ValueError(
-            f"a server's samples take a call for each flow, so at most {_MOST_CALLS} flows: "
-            "leave --server out, or give --format packets"
-        )
-
-    def blocks(spec: "Spec") -> Iterator[Any]:
-        if client is None:
-            return replace(traffic, spec=spec).samples(size)
-        served = client.generate(spec.to_dict(), traffic.slots, 0, size if flows > 1 else None)
-        return (chunk.values for chunk in served)
-
-    slots = 0
-    for first, *others in zip(*map(blocks, specs), strict=True):
-        slots += len(first)
-        yield sum(others, first), slots * traffic.spec.slot_seconds
-
-
-def _packets(
-    traffic: Traffic, options: PacketOptions, flows: int, export: "Export", client: "Client | None"
-) -> Chunks:
-    from hurstream.models.packets.flows import open_flows
-
-    def columns(chunk: Any) -> tuple[Any, ...]:
-        numbers = [chunk.flows] if export.flows > 1 else []
-        return chunk.times, chunk.sizes, *numbers, *(chunk.marks[name] for name in export.marks)
-
-    # Opened at once, and also for a server, so that a mistake comes before any output.
-    stream = open_flows(traffic.spec, flows, **options.arguments())
-    if client is None or not traffic.seconds:
-        chunks = traffic.packets(stream, CHUNK, CHUNK)
-        return ((columns(chunk), stream.time) for chunk in chunks)
-    served = client.generate_packets(
-        traffic.spec.to_dict(),
-        duration_seconds=None if traffic.slots is None else traffic.seconds,
-        flows=flows,
-        **options.arguments(),
-    )
-    return ((columns(chunk), chunk.end_seconds) for chunk in served)
-
-
-def _watched(chunks: Chunks, traffic: Traffic, output: str, stack: ExitStack) -> Iterator[Any]:
-    """The chunks, with a progress bar that lasts as long as `stack`.
-
-    The first is fetched at once, so that no header is written if the source fails.
-    """
-    first = next(chunks, None)
-    traffic.tell_seed()
-    shown = output != "-" or not sys.stdout.isatty()  # a bar would garble the output
-    report = stack.enter_context(progress("generating"))
-    total = None if math.isinf(traffic.seconds) else traffic.seconds
-
-    def follow() -> Iterator[Any]:
-        for chunk, reached in itertools.chain([first] if first else [], chunks):
-            yield chunk
-            if shown:
-                report(reached, total)
-
-    return follow()

@@ -12,9 +12,10 @@ from hurstream.cli.flags.moments import START_AT_HELP, format_moment, parse_mome
 from hurstream.cli.flags.quantities import format_rate, parse_count, parse_rate, parse_times
 from hurstream.cli.output.terminal import note, print_table
 from hurstream.cli.specs.channels import several_names, with_channels
+from hurstream.cli.specs.files import write_spec_file
 from hurstream.cli.specs.old_twins import warn_if_old
 from hurstream.cli.specs.retiming import own_mean, rescales
-from hurstream.cli.specs.spec_options import SpecOptions, write_spec_file
+from hurstream.cli.specs.spec_options import SpecOptions
 
 if TYPE_CHECKING:
     from hurstream.client import Client, StreamInfo

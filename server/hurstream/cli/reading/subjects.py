@@ -14,8 +14,9 @@ from hurstream.cli.output.reports import short_name
 from hurstream.cli.output.terminal import printable, warn
 from hurstream.cli.reading.prometheus_options import PrometheusOptions, load_traffic, refuse_flags
 from hurstream.cli.reading.trace_options import TraceOptions, load_trace
+from hurstream.cli.specs.files import read_spec_file
 from hurstream.cli.specs.old_twins import warn_if_old
-from hurstream.cli.specs.spec_options import SpecOptions, read_spec_file
+from hurstream.cli.specs.spec_options import SpecOptions
 
 if TYPE_CHECKING:
     from hurstream.analysis.runs import Source

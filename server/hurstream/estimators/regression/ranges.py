@@ -5,6 +5,9 @@ The prices are such that exact fGn almost never pays one.
 
 Cycles, trends and shifts only add energy. So coarse octaves that are left out still bound a fit
 from above, and one that sags is the end of the memory, which the range must follow.
+
+A floor must also beat the other causes of such a bend: the harmonics of a cycle and, except in
+counts, short memory, whose bend fades about fourfold an octave and so faster than a floor's.
 """
 
 import math
@@ -150,10 +153,8 @@ def choose_range(
             if price >= best[0] or count < MIN_OCTAVES:
                 break
             fit_plain(curves.fgn, heights, kept, out)
-            cost, sag = (
-                price + misfit_of(heights, kept, out),
-                _sag(heights, precisions, out, last, longest),
-            )
+            cost = price + misfit_of(heights, kept, out)
+            sag = _sag(heights, precisions, out, last, longest)
             if cost + sag < best[0]:
                 best = cost + sag, first, last, False
             if count > MIN_OCTAVES and price + bounds.floor_price < best[0]:

@@ -20,6 +20,8 @@ class KeyTable(BaseModel):
     Each field is annotated with a `Key`, as a model's are, and may itself hold tables.
     """
 
+    __slots__ = ("_memo",)  # which copying, comparing and pickling all leave out
+
     model_config = STRICT
 
     @field_validator("*", mode="wrap")
@@ -28,6 +30,15 @@ class KeyTable(BaseModel):
         cls, value: object, convert: Callable[[object], object], info: ValidationInfo
     ) -> object:
         return checked(cls, str(info.field_name), value, convert)
+
+
+def memo(table: KeyTable) -> dict[Any, Any]:
+    """A place for what is computed from a table, which lasts as long as the table."""
+    try:
+        found: dict[Any, Any] = object.__getattribute__(table, "_memo")
+    except AttributeError:
+        object.__setattr__(table, "_memo", found := {})
+    return found
 
 
 @functools.cache

@@ -3,12 +3,12 @@
 So a spike that is shorter than a slot still delivers its whole amount.
 """
 
-import weakref
 from typing import NamedTuple
 
 import numpy as np
 
 from hurstream._arrays import Floats
+from hurstream.models.contract.declared import memo
 from hurstream.models.contract.spec import Envelope
 from hurstream.models.numerics.jit import inlined, kernel
 
@@ -21,10 +21,6 @@ class _Segments(NamedTuple):
     rises: Floats  # by how much it changes up to the next
     areas: Floats  # the integral up to each start
     period: float  # 0 without `repeat`
-
-
-# By identity: hashing an envelope's points would cost more than a short read.
-_LAID_OUT: dict[tuple[int, float], _Segments] = {}
 
 
 def envelope_factors(envelope: Envelope, slot_seconds: float, offset: int, count: int) -> Floats:
@@ -41,11 +37,10 @@ def envelope_total(envelope: Envelope, slot_seconds: float, count: int) -> float
 
 
 def _segments(envelope: Envelope, slot_seconds: float) -> _Segments:
-    key = id(envelope), slot_seconds
-    if key not in _LAID_OUT:
-        _LAID_OUT[key] = _lay_out(envelope, slot_seconds)
-        weakref.finalize(envelope, _LAID_OUT.pop, key, None)
-    return _LAID_OUT[key]
+    laid_out: dict[float, _Segments] = memo(envelope)
+    if slot_seconds not in laid_out:
+        laid_out[slot_seconds] = _lay_out(envelope, slot_seconds)
+    return laid_out[slot_seconds]
 
 
 def _lay_out(envelope: Envelope, slot_seconds: float) -> _Segments:
