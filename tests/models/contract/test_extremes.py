@@ -80,6 +80,12 @@ def test_nonsense_in_each_key(name):
             check(sized({"model": name}, 20) | {parameter.name: value})
 
 
+def can_be_made_up(parameter):
+    """Not the tables and packed text that `fit` writes, which have tests of their own."""
+    packed = parameter.type in ("str", "table", "list[table]") and not parameter.choices
+    return parameter.name == "envelope" or not packed
+
+
 def random_value(parameter, chance):
     if parameter.name == "length":
         return chance.randint(1, 3000)
@@ -107,8 +113,9 @@ def random_value(parameter, chance):
 @each(FORMS)
 def test_random_combinations(keys, rounds):
     chance, accepted = random.Random(rounds), 0
+    parameters = list(filter(can_be_made_up, MODELS[keys["model"]].parameters))
     for seed in range(rounds):
-        picked = chance.sample(MODELS[keys["model"]].parameters, chance.randint(1, 5))
+        picked = chance.sample(parameters, chance.randint(1, 5))
         values = {parameter.name: random_value(parameter, chance) for parameter in picked}
         accepted += check(sized(keys, 100, seed) | values)
     assert accepted > rounds / 10

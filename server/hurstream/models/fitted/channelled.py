@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
 from hurstream._arrays import Floats
+from hurstream.models.contract.declared import is_absent
 from hurstream.models.contract.keys import Key, SpecError, shown, suggestion
 from hurstream.models.contract.model import Model
 from hurstream.models.contract.seekable import Filler
@@ -121,7 +122,7 @@ class ChannelledModel(FittedModel):
     @model_validator(mode="before")
     @classmethod
     def _leave_room(cls, keys: object) -> object:
-        if not isinstance(keys, Mapping) or not keys.get("channels"):
+        if not isinstance(keys, Mapping) or is_absent(keys.get("channels")):
             return keys
         if (name := cls.recorded_key) in keys:
             raise SpecError(name, f"{name} cannot be used here: each of channels has its own")
@@ -153,8 +154,6 @@ class ChannelledModel(FittedModel):
         super().check_shaping()
 
     def _take_channel(self) -> None:
-        if self.marks:
-            raise SpecError("marks", "marks are for the one column of a log, not for channels")
         names = [each.name for each in self.channels]
         if len(set(names)) < len(names):
             raise SpecError("channels", "no two channels may have the same name")
