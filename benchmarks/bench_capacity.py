@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from statistics import median
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from tests.servers import Server, wait_for
 
 TRAFFIC = {"model": "fgn", "hurst": 0.8, "mean": 12_500, "std": 10_000, "seed": 1}
 SERIES, WINDOW = 1000, 2**16
-STREAMS, SECONDS, ROUNDS = 200, 7.5, 3
+STREAMS, SECONDS, ROUNDS = 200, 20, 3
 CAPACITY = "\nhurstream_capacity_needed{"
 
 
@@ -48,7 +49,7 @@ def _served(values: np.ndarray) -> Iterator[Figure]:
 
     def lateness() -> float:
         with scraping(server.http_url):
-            return min(p99_lateness_ms(server.address, paced, SECONDS) for _ in range(ROUNDS))
+            return median(p99_lateness_ms(server.address, paced, SECONDS) for _ in range(ROUNDS))
 
     def scrape() -> None:
         assert server.get("/metrics").count(CAPACITY) == SERIES
@@ -69,7 +70,7 @@ def _served(values: np.ndarray) -> Iterator[Figure]:
         beside,
         "ms",
         at_most=max(10.0, 2 * alone),
-        detail=f"{alone:.2g} ms without them; each the best of {ROUNDS} runs",
+        detail=f"{alone:.2g} ms without them; each the median of {ROUNDS} runs",
     )
 
 

@@ -8,7 +8,8 @@ from benchmarks.harness import Figure
 from benchmarks.receivers import bare_server, p99_lateness_ms, scraping
 from tests.servers import Server
 
-STREAMS, SECONDS, ROUNDS = 500, 7.5, 3
+# One stall of the machine decides a p99 only if it lasts a hundredth of the run, here 0.2 s.
+STREAMS, SECONDS, ROUNDS = 500, 20, 5
 FGN = {"model": "fgn", "hurst": 0.8}
 
 
@@ -24,8 +25,7 @@ def run() -> Iterator[Figure]:
             others = [p99_lateness_ms(at, names, SECONDS) for at in (server.address, bare)]
             runs.append([scraped, *others])
             scrapes += seconds
-    # The best of a few runs each, in turns: one stall of the machine would decide a p99.
-    scraped, unscraped, yardstick = np.min(runs, axis=0).tolist()
+    scraped, unscraped, yardstick = np.median(runs, axis=0).tolist()
     yield Figure(
         f"p99 lateness of {STREAMS} paced streams, unscraped",
         unscraped,
@@ -39,5 +39,5 @@ def run() -> Iterator[Figure]:
         scraped,
         "ms",
         at_most=max(10.0, 2 * unscraped),
-        detail=f"the best of {each} ms; the longest scrape took {max(scrapes):.2g} s",
+        detail=f"the median of {each} ms; the longest scrape took {max(scrapes):.2g} s",
     )

@@ -1,11 +1,11 @@
 """What each store takes to move the cursors of 5,000 streams, and to keep a pushed series."""
 
 import asyncio
-import math
 import tempfile
 import time
 import uuid
 from collections.abc import Iterator
+from statistics import median
 
 import numpy as np
 
@@ -14,28 +14,28 @@ from hurstream.service.stores import open_store
 from hurstream.service.stores.base import Record
 from tests.servers import Redis, Server
 
-STREAMS, ROUNDS = 5000, 20
+STREAMS, ROUNDS = 5000, 5
 
 
 async def cursor_seconds(where: str) -> tuple[float, float]:
-    """For all the cursors: the best of several rounds in one call, and one round of a call each."""
+    """For all the cursors: the median round in one call, and that of a call each."""
     store, _ = await open_store(where)
     ids = [uuid.uuid4().hex for _ in range(STREAMS)]
     for id in ids:
         await store.create(Record(id, id, "{}"), STREAMS)
-    together = math.inf
-    for offset in range(1, ROUNDS + 1):
+    together, apart = [], []
+    for offset in range(1, 2 * ROUNDS, 2):
         start = time.perf_counter()
         await store.reach_many(ids, [offset] * STREAMS)
-        together = min(together, time.perf_counter() - start)
-    start = time.perf_counter()
-    for id in ids:
-        await store.reach(id, ROUNDS + 1)
-    apart = time.perf_counter() - start
+        middle = time.perf_counter()
+        for id in ids:
+            await store.reach(id, offset + 1)
+        together.append(middle - start)
+        apart.append(time.perf_counter() - middle)
     for id in ids:
         await store.delete(id)
     await store.close()
-    return together, apart
+    return median(together), median(apart)
 
 
 def pushes(kind: str, where: str) -> Iterator[Figure]:
