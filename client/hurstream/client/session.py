@@ -15,6 +15,7 @@ import grpc
 from hurstream.client import connections
 from hurstream.client.errors import (
     HurstreamError,
+    LimitError,
     NotFoundError,
     UnavailableError,
     translate,
@@ -98,13 +99,21 @@ class Session:
 
     @contextmanager
     def _pulling(self, request: traffic_pb2.PullRequest) -> Iterator[None]:
-        """Number a pull. One that fails leaves its number, and so its range, to the next."""
+        """Number a pull. One that fails leaves its number, and so its range, to the next.
+
+        Not so a range whose marks fit no message. The error gives its offset, and the next pull
+        would fail on it again, or repeat what the caller has meanwhile read from there.
+        """
         if request.HasField("offset"):
             yield
             return
         with self._caller(f"pull {request.name}") as caller:
             request.caller_id, request.sequence = caller.id, caller.sequence
-            yield
+            try:
+                yield
+            except LimitError as error:
+                caller.sequence += error.field == "count"
+                raise
             caller.sequence += 1
 
 

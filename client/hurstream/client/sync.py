@@ -107,7 +107,7 @@ class Client(Session):
         return [results.stream_info(stream) for page in pages for stream in page.streams]
 
     def update_stream(self, name: str, mean: float) -> StreamInfo:
-        """Set a new mean from the cursor on."""
+        """Set a new mean from the cursor on, or from the present if the stream has a clock."""
         request = build(traffic_pb2.UpdateStreamRequest, name=name, mean=mean)
         return results.stream_info(self._call(self._traffic.UpdateStream, request).stream)
 

@@ -662,6 +662,7 @@ class PullRequest(_message.Message):
     marks: _builtins.bool
     """Also send the marks of the requests that the samples count, if the spec has any. If they do not
     fit a message, the call is RESOURCE_EXHAUSTED and names the offset at which to read them again.
+    The range stays claimed, so raise `sequence` for the next pull.
     """
     def __init__(
         self,

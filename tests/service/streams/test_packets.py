@@ -101,3 +101,4 @@ def test_a_pull_of_too_many_marks_says_where_to_read_them_again(client, name):
     client.pull(name, 3)
     with pytest.raises(LimitError, match="fewer at a time, from offset 3"):
         client.pull(name, 1000, marks=True)
+    assert [client.pull(name, 5, at, marks=True).offset for at in (3, None)] == [3, 1003]
