@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hurstream.client import EndOfStreamError, LimitError
+from hurstream.client import EndOfStreamError, InvalidArgumentError, LimitError
 from hurstream.models import parse_spec
 from hurstream.models.footprint import footprint
 from hurstream.models.packets import open_packets
@@ -27,6 +27,12 @@ def test_the_first_chunk_and_the_spec_do_not_pass_the_message_limit(client, name
     empty, full = client.generate_packets(LONGEST, **span)
     assert (len(empty.times), empty.end_seconds, full.offset) == (0, 0, 0)
     assert_identical(full.times, open_packets(LONGEST).read(2**18, np.inf).times)
+
+
+@pytest.mark.parametrize("odd", [True, "7", None, 10**400, [1.0]])
+def test_one_odd_item_in_a_long_list_is_named(client, odd):
+    with pytest.raises(InvalidArgumentError, match="samples must be a list, each item a number"):
+        client.generate(MEDIUM | {"samples": [*MEDIUM["samples"], odd]})
 
 
 def test_a_page_of_streams_does_not_pass_it_either(client, name):

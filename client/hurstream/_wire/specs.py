@@ -60,6 +60,14 @@ def _scalar(field: FieldDescriptor, value: Any) -> Any:
     return value
 
 
+def _scalars(field: FieldDescriptor, values: Any) -> list[Any]:
+    """A replay has up to 262,144 numbers, which are looked at one by one only if some are odd."""
+    items = list(values.tolist() if isinstance(values, np.ndarray) else values)
+    if field.cpp_type == field.CPPTYPE_DOUBLE and set(map(type, items)) <= {float, int}:
+        return items
+    return [_scalar(field, item) for item in items]
+
+
 def fill(message: Message, **keys: Any) -> None:
     """Set fields by name. None leaves a field unset."""
     fields = message.DESCRIPTOR.fields_by_name
@@ -79,7 +87,7 @@ def fill(message: Message, **keys: Any) -> None:
             elif isinstance(value, str | Mapping):
                 raise TypeError
             elif field.message_type is None:
-                getattr(message, key).extend([_scalar(field, item) for item in value])
+                getattr(message, key).extend(_scalars(field, value))
             else:
                 for item in value:
                     fill(getattr(message, key).add(), **item)
