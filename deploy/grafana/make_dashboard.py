@@ -86,10 +86,16 @@ def _cycle_hours(labels: str) -> str:
     return f"{current('cycle_slots', labels)} * {current('series_slot_seconds', labels)} / 3600"
 
 
+def _slot_of_amounts(labels: str) -> str:
+    """A twin's channel may be a level, such as a delay, which has no rate."""
+    levels = f'hurstream_series_info{{{labels}, model!="", unit!~"bytes|packets|requests"}}'
+    return f"({current('series_slot_seconds', labels)} unless on (series) {levels})"
+
+
 def _per_second(labels: str) -> str:
     """The mean. Without a slot length it stays an amount a slot, as the capacity does."""
     mean = current("series_mean", labels)
-    return f"({mean} / {current('series_slot_seconds', labels)} or {mean})"
+    return f"({mean} / {_slot_of_amounts(labels)} or {mean})"
 
 
 def _in_bits(query: str, labels: str = _CHOSEN) -> str:
@@ -207,9 +213,9 @@ def _one_series() -> Iterator[Json]:
     yield _logscale()
     # Without a slot length, a pushed series' mean stays an amount per sample.
     unit = current("series_info", by="series, unit")
-    mean = current("series_mean")
-    per_second = f"{mean} / {current('series_slot_seconds')} * on (series) group_left (unit) {unit}"
-    per_sample = f"{mean} unless {current('series_slot_seconds')}"
+    mean, slot = current("series_mean"), _slot_of_amounts(_CHOSEN)
+    per_second = f"{mean} / {slot} * on (series) group_left (unit) {unit}"
+    per_sample = f"{mean} unless {slot}"
     rates = {"{{unit}} a second": per_second, "a sample": per_sample}
     yield graph("Mean rate over the window", 8, rates, unit="short")
     yield graph("Fit quality", 8, {"Q": current("fit_quality")}, min=0, max=1)

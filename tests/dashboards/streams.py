@@ -17,6 +17,10 @@ MISSING = TRAFFIC | {
     "mean_changes": [{"offset": 0, "mean": 1e15}, {"offset": MISSING_SAMPLES, "mean": 0}],
 }
 
+DELAY_MS = 41
+_RTT = {"name": "rtt", "level": True, "unit": "ms", "least": 30, "most": 56}
+DELAY = {"model": "replay", "slot_seconds": 0.3, "channels": [_RTT | {"samples": [30, 37, 56]}]}
+
 
 def daily_counts():
     """Poisson counts of a rate with long memory and a cycle of 5,760 slots: a day of 15 s."""

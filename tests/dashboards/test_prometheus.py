@@ -10,7 +10,14 @@ import pytest
 
 from hurstream.client import HurstreamError
 from tests.dashboards.prometheus import DASHBOARD, Prometheus, interpolate, queries
-from tests.dashboards.streams import MISSING, MISSING_SAMPLES, TRAFFIC, daily_counts
+from tests.dashboards.streams import (
+    DELAY,
+    DELAY_MS,
+    MISSING,
+    MISSING_SAMPLES,
+    TRAFFIC,
+    daily_counts,
+)
 from tests.servers import Redis, Server, wait_for
 
 pytestmark = pytest.mark.slow
@@ -96,6 +103,14 @@ def test_capacity_is_in_bits_for_bytes_and_raises_the_example_alert(site):
             value for cells in columns for labels, value in cells if labels == {"series": series}
         ]
         assert row == pytest.approx([rate, 4, rate, rate / 4])
+
+
+def test_a_level_is_not_shown_as_a_rate(site, name):
+    site.one.create_stream(name, DELAY)
+    site.one.pull(name, 999)
+    per_second, per_sample = queries("Mean rate")
+    wait_for(lambda: panel_value(site, per_sample, name) == pytest.approx(DELAY_MS))
+    assert panel_value(site, per_second, name) is None
 
 
 def test_every_rule_evaluates(site):

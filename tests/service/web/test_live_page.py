@@ -11,7 +11,15 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 
 from tests.dashboards.browser import chromium, set_scheme, set_viewport
-from tests.dashboards.streams import MISSING, MISSING_SAMPLES, TRAFFIC, bumpy, daily_counts
+from tests.dashboards.streams import (
+    DELAY,
+    DELAY_MS,
+    MISSING,
+    MISSING_SAMPLES,
+    TRAFFIC,
+    bumpy,
+    daily_counts,
+)
 from tests.servers import Server, wait_for
 
 NOISE = np.random.default_rng(1).standard_normal(2**14)
@@ -97,6 +105,14 @@ def test_traffic_is_drawn_at_the_height_that_its_axis_gives(page, client, name, 
     (halfway,) = page.each("figure:nth-of-type(4) .amount", "it.points[0].y")
     assert heights[-2:] == pytest.approx([ticks["10"], ticks["30"]], abs=0.01)
     assert halfway == pytest.approx(ticks["20"], abs=0.01)
+
+
+def test_a_level_is_not_shown_as_a_rate(page, client, name, url):
+    client.create_stream(name, DELAY)
+    client.pull(name, 999)
+    page.open(url, cards=1)
+    assert page.texts(".mean") == [f"{DELAY_MS} ms"]
+    assert set(page.texts(".traffic .y-label")) == {"ms"}
 
 
 def test_names_that_look_like_html_stay_text(page, client, name, url):

@@ -11,6 +11,7 @@ import numpy as np
 from hurstream._arrays import Floats
 from hurstream.estimators.checks import MIN_SAMPLES
 from hurstream.models import Spec
+from hurstream.models.registry import parse_model
 from hurstream.service.monitor.needs import Goal
 from hurstream.service.monitor.readings import Readout, Snapshot
 from hurstream.service.monitor.targets import target_of
@@ -50,6 +51,7 @@ class Series:
         self._target = target_of(spec) if spec else None
         self.slot_seconds = spec.slot_seconds if spec else None
         self.unit: str | None = spec.unit if spec else None
+        self.is_level = spec is not None and parse_model(spec).is_level
         self.end_time: float | None = None  # of the last slot, where a pusher gave times
         self.source = ""  # what a pusher named as its origin
         self.last_sample_seconds: float | None = None

@@ -51,6 +51,7 @@ def _row(series: Series) -> dict[str, Any]:
     return {
         "name": series.name,
         "unit": series.unit,
+        "is_level": series.is_level,
         "slot_seconds": series.slot_seconds,
         "samples": series.samples,
         "verdict": _verdict(series),

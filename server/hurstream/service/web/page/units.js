@@ -53,7 +53,8 @@ export function clockTicks([low, high], count) {
 }
 
 /** The unit that suits a series' samples up to `largest`, and the factor that converts to it. */
-export function amountUnit({ unit, slot_seconds: slot }, largest) {
+export function amountUnit({ unit, slot_seconds: slot, is_level: isLevel }, largest) {
+  if (isLevel) return { factor: 1, name: unit ?? "" }; // a delay does not add up over a second
   const isRate = Boolean(unit && slot);
   const perSample = isRate ? (unit === "bytes" ? 8 : 1) / slot : 1;
   const thousands = Math.floor(Math.log10(largest * perSample) / 3);
@@ -67,7 +68,7 @@ export function amountUnit({ unit, slot_seconds: slot }, largest) {
 export function amount(series, value) {
   if (value === null) return NONE;
   const unit = amountUnit(series, Math.abs(value));
-  return `${short(value * unit.factor)} ${unit.name}`;
+  return `${short(value * unit.factor)} ${unit.name}`.trim();
 }
 
 export function times(ratio) {
