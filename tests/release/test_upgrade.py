@@ -1,6 +1,6 @@
 """Releases 1.0 and 1.1, installed from git history, beside today's code.
 
-These bear out the upgrade procedures in docs/deploy.md.
+These bear out the upgrade procedures in docs/upgrading.md.
 """
 
 import json
@@ -20,6 +20,7 @@ from tests.needs import ROOT, missing, program
 from tests.release.test_stored_data import FORMAT_2
 from tests.servers import START_SECONDS, Redis, Server, free_port, wait_for
 from tests.service.readers import Readers
+from tests.service.samples import assert_identical
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]
 
@@ -198,6 +199,12 @@ def test_1_1_is_replaced_while_it_runs(releases):
             with old.client() as on_old, new.client() as on_new:
                 on_old.create_stream("clocked", {"mean": 5}, start_time=time.time() - 60)
                 assert on_new.update_stream("clocked", 9) == on_old.get_stream("clocked")
+                on_new.create_stream("twin", json.loads((FORMAT_2 / "twin.json").read_text()))
+                assert_identical(on_old.pull("twin", 99).values, on_new.pull("twin", 99, 0).values)
+                for client in (on_new, on_old):  # which knows nothing of sources, and keeps them
+                    client.push("sourced", [1.0], source="pod-a")
+                sourced = on_new.get_estimate("sourced")
+                assert (sourced.samples, sourced.source) == (2, "pod-a")
             drain(old)
             readers.wait_for_progress()
             wait_for_more(answered)

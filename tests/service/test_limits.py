@@ -100,6 +100,7 @@ def test_a_block_that_is_too_long(client, length, flag):
         client.create_stream("big", BLOCK | {"length": length})
 
 
+@pytest.mark.slow
 def test_total_block_memory_refuses_then_evicts_idle_blocks(client):
     names = [f"block{number}" for number in range(8)]
     pulled = dict.fromkeys(names, 0)

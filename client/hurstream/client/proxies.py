@@ -38,9 +38,6 @@ def proxy_for(address: str) -> str | None:
         return None
     for variable in ("grpc_proxy", "https_proxy", "http_proxy"):  # the first that is set counts
         if (url := os.environ.get(variable)) is not None:
-            return f"{variable}={re.sub(r'^([a-z]+://)?.*@', _scheme, url)}" if url else None
+            shown = re.sub(r"^([a-z]+://)?.*@", r"\1", url)
+            return f"{variable}={shown}" if url else None
     return None
-
-
-def _scheme(match: re.Match[str]) -> str:
-    return match[1] or ""

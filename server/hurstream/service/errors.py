@@ -35,19 +35,21 @@ class OverLimit(Refusal):
     code = StatusCode.RESOURCE_EXHAUSTED
 
 
-class Overloaded(Refusal):
+class Unavailable(Refusal):
     code = StatusCode.UNAVAILABLE
 
 
-class StoreUnavailable(Refusal):
-    code = StatusCode.UNAVAILABLE
-
+class StoreUnavailable(Unavailable):
     def __init__(self, cause: object) -> None:
         super().__init__("store", f"the stream store is unavailable: {cause}")
 
 
 def no_stream(name: str) -> NotFound:
     return NotFound("name", f"no stream is named {name!r}")
+
+
+def no_series(name: str) -> NotFound:
+    return NotFound("name", f"no series is named {name!r}")
 
 
 def check_range(field: str, value: float, low: float, high: float) -> None:

@@ -166,7 +166,7 @@ async def running(settings: Settings, models: Iterable[str] | None = None) -> As
         _repeat(stack, resources.pacing.review)
         _repeat(stack, store.probe)
         _repeat(stack, pushed.keep_up)
-        _repeat(stack, monitor.extend_history)
+        _repeat(stack, monitor.sweep)
 
         guards = [TokenCheck(access, instruments.unauthenticated)] if access.needs_token else []
         main = grpc.aio.server(options=_OPTIONS, interceptors=guards)

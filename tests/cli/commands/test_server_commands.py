@@ -9,10 +9,28 @@ import urllib.request
 
 import pytest
 
+from hurstream.cli import app
 from hurstream.models import list_models
 from tests.needs import HURSTREAM
 from tests.servers import Server
 from tests.service.samples import local
+
+
+@pytest.fixture
+def here(monkeypatch, capsys):
+    """Like `cli`, but in this process, which spares each call a second of imports."""
+    monkeypatch.setattr(app.signal, "getsignal", lambda _: None)  # so that it sets no handlers
+    monkeypatch.setenv("GRPC_VERBOSITY", "NONE")
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["hurstream", *map(str, arguments)])
+        try:
+            code = app.main() or 0
+        except SystemExit as stop:
+            code = stop.code
+        return subprocess.CompletedProcess(arguments, code, *capsys.readouterr())
+
+    return run
 
 
 def assert_one_line_error(result, hint):
@@ -22,9 +40,9 @@ def assert_one_line_error(result, hint):
     assert hint in result.stderr
 
 
-def test_a_streams_life(cli, server, name):
+def test_a_streams_life(here, server, name):
     def streams(*arguments):
-        result = cli("streams", *arguments, "--server", server.address)
+        result = here("streams", *arguments, "--server", server.address)
         assert result.returncode == 0, result.stderr
         return result.stdout
 
@@ -38,20 +56,20 @@ def test_a_streams_life(cli, server, name):
     assert (spec["mean"], spec["mean_changes"]) == (125_000, [{"offset": 3000, "mean": 62_500}])
     assert list(map(float, printed.split())) == local(spec, 3005).tolist()
     assert name in streams("list")
-    row = cli("watch", name, "--once", "--server", server.address).stdout.splitlines()[2].split()
+    row = here("watch", name, "--once", "--server", server.address).stdout.splitlines()[2].split()
     assert (row[:3], row[6]) == ([name, "srp-fgn", "0.70"], "3,005")
     streams("delete", name)
-    assert_one_line_error(cli("streams", "delete", name, "--server", server.address), "no stream")
+    assert_one_line_error(here("streams", "delete", name, "--server", server.address), "no stream")
 
 
-def test_models(cli, server):
-    listing = cli("models").stdout
+def test_models(here, server):
+    listing = here("models").stdout
     assert [line.split()[0] for line in listing.splitlines()[2:]] == [
         at.name for at in list_models()
     ]
-    keys = cli("models", "srp-fgn").stdout
+    keys = here("models", "srp-fgn").stdout
     assert "sources" in keys
-    assert cli("models", "srp-fgn", "--server", server.address).stdout == keys
+    assert here("models", "srp-fgn", "--server", server.address).stdout == keys
 
 
 @pytest.mark.parametrize(
@@ -60,8 +78,6 @@ def test_models(cli, server):
         (["models", "fng"], "fgn"),
         (["strems"], "streams"),
         (["serve", "--port", "70000"], "--port"),
-        (["serve", "--port", "0", "--http-port", "0", "--store", "mysql://x"], "--store"),
-        (["serve", "--tls-cert", "absent.pem"], "--tls-key"),
         (["serve", "--log-level", "loud"], "--log-level"),
         (["streams", "create", "x", "--rate", "100"], "100Mbit"),
         (["streams", "create", "x", "fft"], "--count"),
@@ -71,8 +87,16 @@ def test_models(cli, server):
         (["watch", "--interval", "soon"], "--interval"),
     ],
 )
-def test_a_mistake_is_one_line(cli, arguments, hint):
-    assert_one_line_error(cli(*arguments), hint)
+def test_a_mistake_is_one_line(here, arguments, hint):
+    assert_one_line_error(here(*arguments), hint)
+
+
+@pytest.mark.parametrize(
+    ("flag", "value", "hint"),
+    [("--store", "mysql://x", "--store"), ("--tls-cert", "absent.pem", "--tls-key")],
+)
+def test_so_is_one_that_a_starting_server_finds(cli, flag, value, hint):
+    assert_one_line_error(cli("serve", "--port", 0, "--http-port", 0, flag, value), hint)
 
 
 @pytest.mark.parametrize("flag", ["--port", "--http-port"])

@@ -11,6 +11,8 @@ from hurstream.service.monitor.helper import Helper, HelperFailed
 from tests.servers import Server, wait_for
 from tests.service.samples import FGN
 
+pytestmark = pytest.mark.slow
+
 
 def helper_of(server):
     (process,) = psutil.Process(server.process.pid).children()
@@ -25,7 +27,6 @@ def ended(process):
         return True
 
 
-@pytest.mark.slow
 def test_a_helper_outlives_an_error_and_sigterm_but_not_a_hang():
     helper = Helper(answer_seconds=3)
     try:
@@ -65,7 +66,6 @@ def test_a_killed_helper_is_replaced_without_loss_and_dies_with_a_killed_server(
         wait_for(lambda: ended(second))
 
 
-@pytest.mark.slow
 def test_scrapes_go_on_while_the_helper_is_frozen_and_say_how_old_they_are():
     with Server() as server, server.client() as client:
         client.create_stream("edge", FGN)

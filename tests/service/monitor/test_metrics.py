@@ -54,6 +54,7 @@ def test_open_metrics_has_the_same_series_and_passes_its_strict_parser(server, m
     assert of_series(strict) == of_series(text_string_to_metric_families(metrics))
 
 
+@pytest.mark.slow
 def test_hundreds_of_series_all_get_estimates_and_only_a_few_a_diagram():
     names, noise = [f"{number:03}" for number in range(250)], np.random.default_rng(1).random(999)
 

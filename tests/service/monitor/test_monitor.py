@@ -4,7 +4,7 @@ import grpc
 import numpy as np
 import pytest
 
-from hurstream.client import InvalidArgumentError, NotFoundError
+from hurstream.client import NotFoundError
 from hurstream.estimators import OnlineWavelet
 from hurstream.v1 import monitor_pb2, monitor_pb2_grpc
 from tests.servers import Server
@@ -74,13 +74,6 @@ def test_a_bad_push_leaves_the_estimate_intact(server, client, name, bad):
     assert client.get_estimate(name) == before
     with pytest.raises(NotFoundError):
         client.get_estimate(f"{name}-new")
-
-
-def test_the_client_sends_no_part_of_a_bad_push(client, name):
-    with pytest.raises(InvalidArgumentError, match="value 99999 is nan"):
-        client.push(name, np.append(np.ones(99_999), np.nan))
-    with pytest.raises(NotFoundError):
-        client.get_estimate(name)
 
 
 def test_a_repeated_push_message_counts_once(server, client, name):

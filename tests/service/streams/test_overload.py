@@ -11,6 +11,8 @@ from hurstream.client import UnavailableError
 from tests.servers import Server, wait_for
 from tests.service.samples import FGN
 
+pytestmark = pytest.mark.slow
+
 LATENESS = "hurstream_pacing_lateness_seconds"
 # A billion samples a second of a model that takes tens of nanoseconds for each.
 TOO_FAST = {"model": "poisson", "slot_seconds": 1e-9}
@@ -77,7 +79,6 @@ def test_a_reader_that_blocks_is_not_the_servers_lateness(server, client):
     assert server.metric(f"{LATENESS}_sum") - before < sum(delays[8:]) / 4
 
 
-@pytest.mark.slow
 def test_one_greedy_call_of_many_streams_refuses_nobody(server, client, name):
     names = [client.create_stream(f"{name}-{row}", TOO_FAST).name for row in range(2)]
     logged, ends = len(warnings(server)), time.monotonic() + 5  # overload takes three seconds

@@ -10,6 +10,8 @@ from tests.servers import Redis, Server, wait_for
 from tests.service.readers import Readers
 from tests.service.samples import FGN, assert_identical, joined, local
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def cluster():
@@ -17,7 +19,6 @@ def cluster():
         yield redis, one, two
 
 
-@pytest.mark.slow
 def test_killing_either_replica_loses_and_repeats_nothing(cluster):
     _, one, two = cluster
     with Readers([one.address, two.address]) as readers:
@@ -46,7 +47,6 @@ def test_replicas_agree_on_samples_changes_and_estimates(cluster, name):
         wait_for(lambda: name not in one.get("/metrics"))
 
 
-@pytest.mark.slow
 def test_frames_go_on_by_the_same_clock_on_the_other_replica(cluster, name):
     _, one, two = cluster
     names, start_time = [name, f"{name}-older"], time.time()

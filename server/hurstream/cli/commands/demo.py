@@ -55,7 +55,7 @@ async def _run(settings: Settings, seconds: float | None) -> None:
     from hurstream.client import AsyncClient
     from hurstream.service.server import running, stop_signals
 
-    note("Starting. The first run compiles the generators, which takes a few seconds.")
+    note("Starting a server.")
     models = {str(spec["model"]) for spec in _STREAMS.values()}
     async with (
         running(settings, models) as server,

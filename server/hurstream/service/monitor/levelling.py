@@ -16,8 +16,7 @@ import numpy as np
 from hurstream._arrays import Flags, Floats
 from hurstream.models import Spec
 from hurstream.models.registry import parse_model
-from hurstream.models.shaping import mean_factors
-from hurstream.models.shaping.factors import changed_parts
+from hurstream.models.shaping.factors import changed_parts, mean_factors
 
 # f₀ is where this many counts are left in a slot, within these bounds.
 _AMPLE_COUNTS = 25.0

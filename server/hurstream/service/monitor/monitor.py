@@ -6,11 +6,10 @@ import time
 from operator import attrgetter
 
 import numpy as np
-from grpc import StatusCode
 
 from hurstream.estimators import EstimateError, OnlineWavelet
 from hurstream.models import Spec
-from hurstream.service.errors import NotFound, Refusal
+from hurstream.service.errors import Unavailable
 from hurstream.service.monitor.absorbing import Absorber
 from hurstream.service.monitor.estimating import Estimating
 from hurstream.service.monitor.helper import HelperFailed
@@ -21,10 +20,6 @@ from hurstream.v1 import monitor_pb2 as pb
 
 _BYTES_BESIDE_SUMS = 48 * 1024  # waiting samples, the page's plots and the latest reading
 _NAME = attrgetter("name")
-
-
-class NoEstimates(Refusal):
-    code = StatusCode.UNAVAILABLE
 
 
 def series_bytes(window: int | None) -> int:
@@ -82,10 +77,10 @@ class Monitor:
         try:
             await self.estimating.refresh([series for series in chosen if fresh or series.new])
         except HelperFailed as error:
-            raise NoEstimates("name", str(error)) from None
+            raise Unavailable("name", str(error)) from None
         return [_message(series, fresh) for series in chosen]
 
-    async def extend_history(self) -> None:
+    async def sweep(self) -> None:
         """Estimate unasked, so that a scrape need not, and the live page has a past."""
         await self.estimating.sweep(self.all())
 
@@ -117,7 +112,3 @@ def _message(series: Series, fresh: bool) -> pb.Series:
     if reading:
         message.MergeFromString(reading.message)
     return message
-
-
-def no_series(name: str) -> NotFound:
-    return NotFound("name", f"no series is named {name!r}")

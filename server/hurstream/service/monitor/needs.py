@@ -30,7 +30,10 @@ class Goal(NamedTuple):
 
 
 def goal_of(settings: Settings) -> Goal:
-    """The samples are bounded here, and not leased, so that no series is refused for them."""
+    """The samples are bounded here, beside the memory budget.
+
+    Leased from it, they would take room from the series and readers that fitted before 1.2.
+    """
     delay, late = settings.capacity_delay_seconds, settings.capacity_late_percent / 100
     if math.isnan(delay + late):
         raise ValueError("--capacity-delay-seconds and --capacity-late-percent must be numbers")
@@ -39,7 +42,7 @@ def goal_of(settings: Settings) -> Goal:
     return Goal(delay, late, min(settings.window or _MOST_SAMPLES, _MOST_SAMPLES, affordable))
 
 
-class Recent(NamedTuple):
+class CopiedSamples(NamedTuple):
     """A copy of a series' latest samples, which another process can take."""
 
     data: bytes
@@ -61,8 +64,8 @@ class RecentSamples:
             self._data += values[-self._goal.samples :].astype(_SAMPLE).tobytes()
         del self._data[: -self._goal.samples * _SAMPLE.itemsize]
 
-    def copy(self, slot_seconds: float | None) -> Recent:
-        return Recent(bytes(self._data), slot_seconds, self._goal)
+    def copy(self, slot_seconds: float | None) -> CopiedSamples:
+        return CopiedSamples(bytes(self._data), slot_seconds, self._goal)
 
 
 class Needs(NamedTuple):
@@ -72,7 +75,7 @@ class Needs(NamedTuple):
     peaks: tuple[Peak, ...] = ()
 
 
-def needs_of(recent: Recent | None) -> Needs:
+def needs_of(recent: CopiedSamples | None) -> Needs:
     if recent is None:
         return Needs()
     series = np.frombuffer(recent.data, _SAMPLE)

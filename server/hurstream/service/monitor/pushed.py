@@ -13,7 +13,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from hurstream._arrays import Floats
-from hurstream.service.errors import NotApplicable, OverLimit, StoreUnavailable
+from hurstream.service.errors import NotApplicable, OverLimit, StoreUnavailable, no_series
 from hurstream.service.memory import Lease, MemoryBudget
 from hurstream.service.monitor.batches import (
     Leap,
@@ -23,7 +23,7 @@ from hurstream.service.monitor.batches import (
     new_record,
     source_of,
 )
-from hurstream.service.monitor.monitor import Monitor, no_series
+from hurstream.service.monitor.monitor import Monitor
 from hurstream.service.monitor.series import Series
 from hurstream.service.settings import Settings
 from hurstream.service.stores.base import Overtaken, SeriesRecord, Store
@@ -101,10 +101,8 @@ class PushedSeries:
         try:
             news = await self._store.series_since(self._stamp)
             await self._follow(news.changed)
-            known, in_place = (
-                self._left_out.union(self._shown),
-                all(map(self._current, self._shown)),
-            )
+            known = self._left_out.union(self._shown)
+            in_place = all(map(self._current, self._shown))
             if news.total != len(known) or news.stamp < self._stamp or not in_place:
                 news = await self._store.series_since(0)
                 await self._follow(news.changed)

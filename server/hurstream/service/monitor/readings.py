@@ -9,7 +9,7 @@ from hurstream._notices import Notice
 from hurstream.estimators import Estimate
 from hurstream.estimators.wavelet import Sketch
 from hurstream.service.monitor.exposition import estimate_lines
-from hurstream.service.monitor.needs import Needs, Recent, needs_of
+from hurstream.service.monitor.needs import CopiedSamples, Needs, needs_of
 from hurstream.service.monitor.targets import HurstTarget
 from hurstream.service.monitor.verdicts import NO_ESTIMATE, UNJUDGED, judge
 from hurstream.v1 import monitor_pb2 as pb
@@ -31,7 +31,7 @@ class Snapshot(NamedTuple):
     level: Sketch | None  # of the samples at a constant mean; None before the first
     sent: Sketch | None  # of the samples as they were sent
     faint_share: float
-    recent: Recent | None
+    recent: CopiedSamples | None
 
 
 class Readout(NamedTuple):

@@ -14,12 +14,13 @@ from hurstream.service.monitor.traffic import RecentTraffic
 
 
 class Window:
-    __slots__ = ("_faint", "_length", "_level", "_sent", "recent", "traffic")
+    __slots__ = ("_length", "_level", "_sent", "faint_share", "recent", "traffic")
 
     def __init__(self, length: int | None, offset: int, goal: Goal | None) -> None:
         # One estimator serves for both until something shapes the stream's mean.
         self._level = self._sent = OnlineWavelet(window=length)
-        self._length, self._faint = length, 0.0
+        self._length = length
+        self.faint_share = 0.0  # roughly how much of the window has faint slots
         self.traffic = RecentTraffic(offset)
         self.recent = RecentSamples(goal) if goal else None
 
@@ -41,14 +42,9 @@ class Window:
         level = sketch_of(self._level)
         return level, level if self._sent is self._level else sketch_of(self._sent)
 
-    @property
-    def faint_share(self) -> float:
-        """Roughly how much of the window has faint slots."""
-        return self._faint
-
     def _count_faint(self, faint: Flags) -> None:
         """A running mean, which forgets at the pace of the window."""
         covered = min(self._sent.samples, self._length or self._sent.samples)
         faint = faint[-covered:]
         if len(faint):
-            self._faint += (np.count_nonzero(faint) - self._faint * len(faint)) / covered
+            self.faint_share += (np.count_nonzero(faint) - self.faint_share * len(faint)) / covered

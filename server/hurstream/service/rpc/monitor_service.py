@@ -6,11 +6,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from hurstream.service.errors import NotFound, Refusal, check_range
+from hurstream.service.errors import NotFound, Refusal, check_range, no_series
 from hurstream.service.limits import Limits
 from hurstream.service.monitor.batches import PushedBatch
 from hurstream.service.monitor.estimating import FEW
-from hurstream.service.monitor.monitor import Monitor, no_series
+from hurstream.service.monitor.monitor import Monitor
 from hurstream.service.monitor.pushed import PushedSeries
 from hurstream.service.monitor.series import Series
 from hurstream.service.streams.directory import Directory

@@ -30,9 +30,7 @@ from hurstream.service.workers import SMALL_SPEC_BYTES, STREAMS_A_TRIP, Turn
 
 # Sooner than this, two streams that do not fit together would evict each other at every chunk.
 _RECLAIM_AFTER_SECONDS = 0.5
-_CHECKPOINT_PAUSE_SECONDS = (
-    0.02  # between two streams, which holds the sweep to a twentieth of a core
-)
+_CHECKPOINT_PAUSE_SECONDS = 0.02  # between streams, which holds the sweep to a twentieth of a core
 
 log = logging.getLogger(__name__)
 

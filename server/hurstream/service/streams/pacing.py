@@ -7,7 +7,7 @@ import time
 
 from prometheus_client import Histogram
 
-from hurstream.service.errors import Overloaded, check_range
+from hurstream.service.errors import Unavailable, check_range
 
 CHUNK_SECONDS = 0.1
 MAX_LEAD_SECONDS = 60
@@ -42,7 +42,7 @@ class Pacing:
     def admit(self, pacer: "Pacer") -> None:
         if self.overloaded:
             problem = f"the server cannot keep time for its {self.streams:,} paced streams"
-            raise Overloaded("paced", f"{problem}: try later, or use SubscribeMany or a replica")
+            raise Unavailable("paced", f"{problem}: try later, or use SubscribeMany or a replica")
         self.streams += pacer.streams
         if not self._beating:
             self._beat()
