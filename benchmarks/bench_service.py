@@ -1,7 +1,7 @@
 """One fast stream, and pacing beside stalled readers. Ours runs on its default SQLite store.
 
 The bare server computes nothing. A looped `replay` costs little, and so shows what serving adds to
-gRPC. Computing `fgn` takes one thread about as long as the bare server takes for everything, and
+gRPC. Computing `fgn` takes one thread longer than the bare server takes for everything, and
 on two cores that thread competes with both ends of the connection.
 """
 
