@@ -7,8 +7,8 @@ import tempfile
 from collections.abc import Iterator
 
 from benchmarks.harness import Figure
-from tests.players.netem.probing import Found
-from tests.players.netem.whole_link import follow
+from benchmarks.link_probes import Found
+from benchmarks.whole_link import follow
 from tests.players.recorded import fit_a_link
 
 SECONDS = 20

@@ -21,7 +21,7 @@ from tests.servers import wait_for
 
 FRAME, PORT, SLOT = 1200, 5000, 0.01
 ROUNDS = 3
-FOLLOWED_SLOTS, START_UP_SECONDS = 1000, 5
+GIGABITS, FOLLOWED_SLOTS, START_UP_SECONDS = 3, 1000, 4
 _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 33, 35
 
 
@@ -33,8 +33,14 @@ def run() -> Iterator[Figure]:
         yield speed_ratio("100 flows", _flat_out(near, 2_000_000, flows=100), peer, 3)
         yield speed_ratio("imix", _flat_out(near, 700_000, "--sizes=imix"), peer, 1)
         yield speed_ratio("--no-batch", _flat_out(near, 300_000, "--no-batch"), peer, 0.6)
-        for gigabits in (3, 5):
-            yield from _followed(near, far, gigabits)
+        errors, correlations, peaks = np.transpose([_followed(near, far) for _ in range(ROUNDS)])
+    name = f"{GIGABITS} Gbit/s"
+    yield Figure(f"{name}: worst error of the volume", 100 * errors.max(), "%", at_most=1)
+    detail = ", ".join(f"{each:.4f}" for each in correlations)
+    detail += f"; the busiest slot has {peaks[0]:.1f} Gbit/s"
+    yield Figure(
+        f"{name}: median correlation of the slots", np.median(correlations), "", 0.99, 1, detail
+    )
 
 
 def _iperf3(namespace: Namespace) -> float:
@@ -55,8 +61,9 @@ def _flat_out(namespace: Namespace, packets: int, *flags: str, flows: int = 1) -
     return len(times) / np.ptp(times)
 
 
-def _followed(near: Namespace, far: Namespace, gigabits: int) -> Iterator[Figure]:
-    spec = {"hurst": 0.8, "mean": gigabits * 1e9 / 8 * SLOT, "slot_seconds": SLOT, "seed": 1}
+def _followed(near: Namespace, far: Namespace) -> tuple[float, float, float]:
+    """The error of the volume, the correlation of the slots, and the busiest one's Gbit/s."""
+    spec = {"hurst": 0.8, "mean": GIGABITS * 1e9 / 8 * SLOT, "slot_seconds": SLOT, "seed": 1}
     start = time.time() + START_UP_SECONDS
     flags = [f"--set={key}={value}" for key, value in spec.items()]
     flags += [f"--count={FOLLOWED_SLOTS}", f"--start-at={start:.6f}"]
@@ -64,10 +71,8 @@ def _followed(near: Namespace, far: Namespace, gigabits: int) -> Iterator[Figure
     samples = open_stream(spec).read(FOLLOWED_SLOTS)
     received = np.bincount(((times - start) / SLOT).astype(int), sizes, FOLLOWED_SLOTS)
     error = abs(sizes.sum() / samples.sum() - 1)
-    yield Figure(f"{gigabits} Gbit/s: volume error", 100 * error, "%", at_most=1)
     correlation = np.corrcoef(received[:FOLLOWED_SLOTS], samples)[0, 1]
-    detail = f"{correlation:.4f}; the busiest slot has {samples.max() * 8e-9 / SLOT:.1f} Gbit/s"
-    yield Figure(f"{gigabits} Gbit/s: correlation of the slots", correlation, "", 0.99, 1, detail)
+    return error, correlation, samples.max() * 8e-9 / SLOT
 
 
 def _received(

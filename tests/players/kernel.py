@@ -12,6 +12,8 @@ from pathlib import Path
 from tests.needs import ROOT, program
 from tests.players.wire import link
 
+LONGEST_SECONDS = 900  # user-mode-linux is many times slower on a busy machine
+
 _INIT = """#!/bin/sh
 export {environment}
 mount -t proc proc /proc
@@ -38,7 +40,7 @@ def has_netem():
         return not near.run(*add, check=False).returncode
 
 
-def run_with_netem(*words, seconds=280):
+def run_with_netem(*words):
     """Run Python with these arguments in the project's folder. Returns its status and output.
 
     user-mode-linux is an ordinary process with no network, which sees this machine's files.
@@ -46,7 +48,7 @@ def run_with_netem(*words, seconds=280):
     command = [sys.executable, *map(str, words)]
     if has_netem():
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        done = subprocess.run(command, cwd=ROOT, timeout=seconds, **pipes)
+        done = subprocess.run(command, cwd=ROOT, timeout=LONGEST_SECONDS, **pipes)
         return done.returncode, done.stdout
     kernel = program("linux.uml")
     folders = [str(Path(program(name)).parent) for name in ("modprobe", "ip", "mount")]
@@ -71,7 +73,7 @@ def run_with_netem(*words, seconds=280):
             with subprocess.Popen([kernel, *flags], start_new_session=True, **files) as guest:
                 try:
                     with suppress(subprocess.TimeoutExpired):
-                        guest.wait(seconds)
+                        guest.wait(LONGEST_SECONDS)
                 finally:
                     with suppress(ProcessLookupError):
                         os.killpg(guest.pid, signal.SIGKILL)

@@ -1,13 +1,12 @@
 """A made-up recording of a whole link, slow enough for user-mode-linux, and its twin."""
 
 import json
-import subprocess
 from pathlib import Path
 
 import numpy as np
 
 from hurstream.models import open_stream
-from tests.needs import HURSTREAM
+from tests.players.here import hurstream
 
 SLOT = 0.5
 
@@ -26,8 +25,7 @@ def fit_a_link(folder, model="twin", round_trip=False):
     table, path = Path(folder, "link.csv"), Path(folder, "link.json")
     rows = np.array(list(columns.values())).T
     np.savetxt(table, rows, "%.5f", ",", header=",".join(columns), comments="")
-    fit = [HURSTREAM, "fit", table, "--column", "all", "--model", model, "-o", path]
-    subprocess.run(fit, capture_output=True, check=True)
+    hurstream("fit", table, "--column", "all", "--model", model, "-o", path)
     return path
 
 

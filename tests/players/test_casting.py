@@ -72,7 +72,7 @@ def test_each_interface_takes_the_next_rate_with_its_own_delay_and_loss(columns,
     [
         (["up_mbps"], ["up_mbps"]),
         (["up_mbps"], ["up_mbps", "up_mbps+"]),
-        (["up_mbps, down_mbps"], ["up_mbps", "down_mbps"]),
+        (["up_mbps,down_mbps"], ["up_mbps", "down_mbps"]),
         (["down_mbps,up_mbps,rtt_ms"], ["down_mbps rtt_ms/2", "up_mbps rtt_ms/2"]),
         (["up_mbps,rtt_ms", "loss,down_mbps"], ["up_mbps rtt_ms", "down_mbps loss"]),
         (["up_mbps,wait"], ["up_mbps wait"]),

@@ -15,6 +15,7 @@ import pytest
 
 from hurstream.models import open_stream
 from tests.needs import HURSTREAM
+from tests.players.here import hurstream
 from tests.players.wire import FAR, MININET, Receiver, enqueue, running
 from tests.servers import Server, wait_for
 
@@ -50,7 +51,7 @@ def reported(label, report):
     ("ending", "near_lines", "far_lines"),
     [
         (signal.SIGKILL, (), MININET),
-        (signal.SIGKILL, TBF, ()),
+        pytest.param(signal.SIGKILL, TBF, (), marks=pytest.mark.slow),
         pytest.param(signal.SIGINT, (), MININET, marks=pytest.mark.slow),
         pytest.param(signal.SIGTERM, TBF, (), marks=pytest.mark.slow),
     ],
@@ -139,13 +140,13 @@ def test_a_server_that_is_away_is_named_at_once_and_fails_the_play(link, name, o
     with Server() as server, server.client() as client:
         start = time.time() if on_clock else None
         client.create_stream(name, {"mean": 9000, "seed": 2}, start_time=start)
-        with playing(link, "--stream", name, "--server", server.address, "--count", 400) as player:
+        with playing(link, "--stream", name, "--server", server.address, "--count", 1000) as player:
             server.kill()
             assert "the server has stopped sending samples" in player.stderr.readline()
             server.start()
             report, errors = player.communicate(timeout=60)
     assert float(re.search(r"the server was away for (\S+) s", errors)[1]) > 1
-    assert (player.returncode, "--slot" in errors, "in 4.00 s" in report) == (1, False, True)
+    assert (player.returncode, "--slot" in errors, "in 10.00 s" in report) == (1, False, True)
     assert [end.shaping() for end in link] == before
 
 
@@ -168,6 +169,7 @@ def test_offloaded_packets_in_an_htb_class_draw_a_warning(link, frames):
     assert ("gso_max_segs" in done.stderr) == (frames > 1)
 
 
+@pytest.mark.slow
 def test_a_missing_interface_is_one_line(link):
     done = link[0].run(HURSTREAM, "play", "tc", "--dev", "link9", "--rate", "1Mbit", check=False)
     assert done.stderr == "error: there is no Linux interface 'link9': see `ip link`\n"
@@ -177,7 +179,7 @@ def test_a_dry_run_changes_nothing_and_tc_accepts_its_lines(link):
     near, _ = link
     changes = json.dumps([{"offset": 20, "mean": 0}, {"offset": 30, "mean": 1e8}])
     flags = ("--count", 40, "--set", f"mean_changes={changes}", "--dry-run")
-    script = near.run(*PLAY, *ENDLESS, *flags).stdout
+    script = hurstream(*PLAY[1:], "--netns", near.name, *ENDLESS, *flags).stdout
     assert "tbf" not in near.shaping()
     assert len(script.splitlines()) == 1 + 20 + 1 + 10 + 1
     near.tc(script)

@@ -124,8 +124,8 @@ def test_a_refusal_in_mid_play_loses_and_doubles_nothing():
     assert payloads(receiver) == AWKWARD * 2
 
 
-def test_frames_over_the_mtu_arrive_and_those_under_it_are_still_batched(link):
-    near, far = link
+def test_frames_over_the_mtu_arrive_and_those_under_it_are_still_batched(own_link):
+    near, far = own_link
     with (
         listener(namespace=far) as receiver,
         listener(namespace=far, whole_batches=True) as calls,
@@ -141,8 +141,8 @@ def test_frames_over_the_mtu_arrive_and_those_under_it_are_still_batched(link):
 
 
 @pytest.mark.parametrize("kind", [Sender, BatchSender])
-def test_a_route_that_takes_nothing_is_an_error(kind, link):
-    near, _ = link
+def test_a_route_that_takes_nothing_is_an_error(kind, own_link):
+    near, _ = own_link
     near.run("ip", "link", "set", "link0", "down")
     with near.udp_socket() as udp, pytest.raises(OSError, match="unreachable") as caught:
         send(kind([udp], [(FAR, 9)]), [100] * 100)

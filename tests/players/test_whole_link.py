@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from tests.needs import HURSTREAM
-from tests.players.kernel import has_netem, run_with_netem
-from tests.players.netem.whole_link import follow
+from tests.players.here import hurstream
+from tests.players.kernel import LONGEST_SECONDS, has_netem, run_with_netem
 from tests.players.recorded import SLOT, channels, fit_a_link
 
 pytestmark = pytest.mark.slow
@@ -34,8 +34,8 @@ def settings(script, device):
     return slots
 
 
-def test_a_round_trip_has_the_recordings_delay_and_loss(cli, pinged):
-    done = cli(*DRY, "--spec", pinged)
+def test_a_round_trip_has_the_recordings_delay_and_loss(pinged):
+    done = hurstream(*DRY, "--spec", pinged)
     assert "end1: rate up_mbps, delay half of rtt_ms, loss half of loss\n" in done.stderr
     table = np.loadtxt(pinged.with_suffix(".csv"), delimiter=",", skiprows=1)[:20].T
     down, up = settings(done.stdout, "end0"), settings(done.stdout, "end1")
@@ -45,24 +45,33 @@ def test_a_round_trip_has_the_recordings_delay_and_loss(cli, pinged):
     assert table[4].any()
 
 
-def test_chosen_channels_are_played_alone_and_a_rate_leaves_the_delay(cli, pinged):
+def test_chosen_channels_are_played_alone_and_a_rate_leaves_the_delay(pinged):
     flags = ("--channel", "up_mbps,rtt_ms", "--channel", "down_mbps", "--rate", "10x")
-    script = cli(*DRY, "--spec", pinged, *flags).stdout
+    script = hurstream(*DRY, "--spec", pinged, *flags).stdout
     up, rtt = channels(pinged, 20, "up_mbps", "rtt_ms")
     assert settings(script, "end0")[0] == pytest.approx(10 * up, abs=1.5 * 1514)
     assert settings(script, "end0")[1] == pytest.approx(rtt, abs=0.001)
     assert ("loss" in script, np.isnan(settings(script, "end1")[1:]).all()) == (False, True)
 
 
-def test_named_streams_play_as_their_spec_does(cli, pinged, server, name):
+def test_a_rate_and_its_changes_are_those_of_the_first_channel_chosen(pinged):
+    changes = ("--set", 'mean_changes=[{"offset": 0, "mean": 0}]')
+    script = hurstream(*DRY, "--spec", pinged, "--channel", "up_mbps,down_mbps", *changes).stdout
+    [down] = channels(pinged, 20, "down_mbps")
+    assert "qdisc change dev end0" not in script
+    assert settings(script, "end1")[0] == pytest.approx(down, abs=1.5 * 1514)
+    with pytest.raises(ValueError, match="must begin with a rate"):
+        hurstream(*DRY, "--spec", pinged, "--channel", "rtt_ms,up_mbps", "--rate", "5Mbit")
+
+
+def test_named_streams_play_as_their_spec_does(pinged, server, name):
     flags, later = ("--server", server.address), ("--start-at", "+1h")
-    assert not cli(
-        "streams", "create", name, "--spec", pinged, "--channel", "all", *later, *flags
-    ).returncode
-    script = cli(*DRY, "--stream", name, *flags).stdout
-    assert script == cli(*DRY, "--spec", pinged).stdout
+    hurstream("streams", "create", name, "--spec", pinged, "--channel", "all", *later, *flags)
+    script = hurstream(*DRY, "--stream", name, *flags).stdout
+    assert script == hurstream(*DRY, "--spec", pinged).stdout
     assert script.count("netem") > 30
-    assert "rtt_ms is a level" in cli(*DRY, "--stream", f"{name}.rtt_ms", *flags).stderr
+    with pytest.raises(ValueError, match="rtt_ms is a level"):
+        hurstream(*DRY, "--stream", f"{name}.rtt_ms", *flags)
 
 
 def test_a_kernel_without_netem_is_named_and_no_link_is_touched(link, pinged):
@@ -74,14 +83,21 @@ def test_a_kernel_without_netem_is_named_and_no_link_is_touched(link, pinged):
     assert link[0].shaping() == before
 
 
-def test_real_netem_is_changed_and_restored():
-    checks = "tests/players/netem/check_qdiscs.py"
+def check(name):
+    checks = f"tests/players/netem/check_{name}.py"
     status, output = run_with_netem("-m", "pytest", "-q", "-p", "no:cacheprovider", checks)
     assert (status, "skipped" in output) == (0, False), output
 
 
-def test_traffic_through_real_netem_follows_a_twin_in_both_directions(tmp_path):
-    for way in follow(fit_a_link(tmp_path), 8):
-        assert min(way.delay_correlation, way.rate_correlation) >= 0.9, way
-        assert abs(way.lost - way.expected_lost) <= 4 * way.lost_deviation, way
-        assert (way.rate_share, way.reordered) == (pytest.approx(1, abs=0.1), 0), way
+@pytest.mark.timeout(LONGEST_SECONDS + 60)
+def test_real_netem_is_changed_and_restored():
+    check("qdiscs")
+
+
+@pytest.mark.timeout(LONGEST_SECONDS + 300)
+def test_probes_through_real_netem_follow_a_twin_in_both_directions(tmp_path, monkeypatch):
+    spec, slots = fit_a_link(tmp_path), round(LONGEST_SECONDS / SLOT)
+    levels = [channels(spec, slots, f"{w}_delay_ms", f"{w}_loss", seed=1) for w in ("down", "up")]
+    np.save(spec.with_suffix(".npy"), levels)
+    monkeypatch.setenv("HURSTREAM_TESTS_LINK", str(spec))
+    check("play")

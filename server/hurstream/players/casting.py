@@ -77,7 +77,7 @@ def unplayed(channels: Sequence[Channel], casts: Sequence[Cast]) -> str:
 
 def _named(channels: Sequence[Channel], text: str) -> list[Channel]:
     known = {channel.name: channel for channel in channels}
-    names = [text] if text in known else [name.strip() for name in text.split(",")]
+    names = [text] if text in known else text.split(",")
     for name in names:
         if name not in known:
             raise PlayError(f"there is no channel {name!r}: choose from {', '.join(known)}")

@@ -1,6 +1,6 @@
 """What a player achieved. It is filled in as the play goes, so it is whole after Ctrl-C too."""
 
-import bisect
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from hurstream._arrays import Floats
 
 # Lateness is counted in bins 2% wide from 1 µs to a day, which keeps memory constant.
-_LATENESS_EDGES = np.geomspace(1e-6, 1e5, 1280)
+_LEAST, _WIDTH, _BINS = 1e-6, 0.02, 1280
 
 
 class Tally:
@@ -29,7 +29,7 @@ class Tally:
         self._on_slots = on_slots
         self.on_start: Callable[[], None] = lambda: None  # once nothing can refuse the play
         self._open_slots = np.zeros(0)
-        self._lateness = np.zeros(len(_LATENESS_EDGES) + 1, np.int64)
+        self._lateness = np.zeros(_BINS + 1, np.int64)
 
     def add_plan(self, amount: float, until: float) -> None:
         """Count bytes that were due by the time `until`."""
@@ -47,10 +47,14 @@ class Tally:
 
     def add_lateness(self, seconds: float | Floats) -> None:
         if isinstance(seconds, float):  # of one link in one slot, where numpy would cost the most
-            self._lateness[bisect.bisect_left(_LATENESS_EDGES, seconds)] += 1
+            steps = math.log(max(seconds / _LEAST, 1)) / _WIDTH
+            self._lateness[min(math.ceil(steps), _BINS)] += 1
             self.max_lateness = max(self.max_lateness, seconds)
             return
-        np.add.at(self._lateness, np.searchsorted(_LATENESS_EDGES, seconds), 1)
+        # No packet leaves meanwhile, and single precision is the quicker.
+        ratios = np.maximum(seconds.astype(np.float32) / _LEAST, 1)
+        bins = np.minimum(np.ceil(np.log(ratios) / _WIDTH), _BINS).astype(np.intp)
+        self._lateness += np.bincount(bins, minlength=_BINS + 1)
         self.max_lateness = float(np.max(seconds, initial=self.max_lateness))
 
     def add_bytes(self, times: Floats, amounts: ArrayLike, now: float) -> None:
@@ -70,4 +74,4 @@ class Tally:
         """The lateness, in seconds, that this share of the actions stayed within."""
         counts = np.cumsum(self._lateness)
         index = int(np.searchsorted(counts, quantile * counts[-1]))
-        return min(float(np.append(_LATENESS_EDGES, np.inf)[index]), self.max_lateness)
+        return min(_LEAST * math.exp(_WIDTH * index), self.max_lateness)

@@ -20,6 +20,7 @@ from hurstream.models import open_stream
 from hurstream.models.packets import open_packets
 from hurstream.models.runs import flow_specs
 from tests.needs import HURSTREAM, missing
+from tests.players.here import hurstream
 from tests.players.wire import Receiver, receivers, running
 from tests.servers import Server, wait_for
 from tests.traces.exports import traffic
@@ -27,6 +28,7 @@ from tests.traces.exports import traffic
 SPEC = {"mean": 1200, "seed": 1}
 
 
+@pytest.mark.slow
 def test_udp_sends_every_packet_never_early_and_pushes_each_slot(cli, server, client, name):
     with Receiver() as receiver:
         launched = time.time()
@@ -47,27 +49,35 @@ def test_udp_sends_every_packet_never_early_and_pushes_each_slot(cli, server, cl
     assert series.mean * series.samples == pytest.approx(total)
 
 
-def test_udp_plays_a_named_stream_from_its_cursor(cli, server, client, name):
+def test_udp_plays_a_named_stream_from_its_cursor(server, client, name):
     client.create_stream(name, SPEC)
     client.pull(name, 1000)
     with Receiver() as receiver:
         flags = ("--to", receiver.address, "--stream", name, "--server", server.address)
-        assert cli("play", "udp", *flags, "--duration", "0.55s").returncode == 0
+        hurstream("play", "udp", *flags, "--duration", "0.55s")
     expected = open_stream(SPEC).read(1055)[1000:].sum()
     assert receiver.sizes.sum() == pytest.approx(expected, abs=600)
     assert client.get_stream(name).cursor == 1055
 
 
-def test_udp_flows_go_to_their_own_ports_with_their_own_volumes(cli):
+def test_udp_flows_go_to_their_own_ports_with_their_own_volumes():
     spec = {"mean": 6000, "std": 6000, "length": 40, "seed": 1}
     with receivers(5) as ports:
-        flags = ("--to", ports[0].address, "--flows", 5, "--spec", "-")
-        done = cli("play", "udp", *flags, input=json.dumps(spec))
-    assert done.returncode == 0, done.stderr
+        flags = [f"--set={key}={value}" for key, value in spec.items()]
+        hurstream("play", "udp", "--to", ports[0].address, "--flows", 5, *flags)
     volumes = [open_stream(flow).read(40).sum() for flow in flow_specs(spec, 5)]
     assert [port.sizes.sum() for port in ports] == pytest.approx(volumes, abs=1200)
     assert [len(port.senders) for port in ports] == [1] * 5
     assert len(set.union(*(port.senders for port in ports))) == 5
+
+
+def test_udp_warns_of_an_old_twin_by_what_its_flows_do(tmp_path):
+    keys = {"model": "replay", "unit": "packets", "quantum": 1, "samples": [3, 0, 1, 4] * 64}
+    (spec := tmp_path / "old.json").write_text(json.dumps(keys))
+    with receivers(2) as ports:
+        flags = ("play", "udp", "--to", ports[0].address, "--spec", spec, "--count", 5)
+        said = [hurstream(*flags, "--flows", flows).stderr for flows in (1, 2)]
+    assert ["to mend that" in text for text in said] == [False, True]
 
 
 def assert_on_the_clock(receiver, planned, start):

@@ -297,8 +297,8 @@ def test_a_qdisc_that_replaces_ours_ends_the_play_and_stays(link, lines, others)
     assert near.shaping() == theirs
 
 
-def test_an_interface_that_goes_ends_the_play(link):
-    near, _ = link
+def test_an_interface_that_goes_ends_the_play(own_link):
+    near, _ = own_link
     with shaped(near) as set_to:
         near.run(program("ip"), "link", "delete", "link0")
         with pytest.raises(PlayError, match="has gone"):

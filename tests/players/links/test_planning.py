@@ -13,6 +13,7 @@ from hurstream.players.links.arrears import Arrears
 from hurstream.players.links.buckets import BucketPlanner
 from hurstream.players.links.htb import HtbShaper, class_rate
 from hurstream.players.links.interface import Target
+from hurstream.players.links.netem import Netem, Queue
 from hurstream.players.links.netlink import Counters, Node
 from hurstream.players.links.tbf import TbfShaper, own_node
 from hurstream.players.timekeeping import PlayError
@@ -83,7 +84,8 @@ def through_htb(samples, slot, packet):
     ahead = HtbShaper(CLASS, "a", FRAME, slot).slots_ahead
     carried, now = np.zeros(len(samples)), 0.0
     while (index := int(now / slot)) < len(samples):
-        rate, overhead, *_ = class_rate(samples[index : index + ahead + 1], slot, packet)
+        if not carried[index]:
+            rate, overhead, *_ = class_rate(samples[index : index + ahead + 1], slot, packet)
         carried[index] += packet
         now += (packet + overhead) / rate
     return carried
@@ -122,3 +124,13 @@ def test_an_htb_class_plans_for_the_packets_that_are_queued():
     assert " rate 4000000bit " in shaper.plan(samples).line
     shaper.observe(Counters(0, 625_000, 10))  # from the middle of the slot, one takes 2.5 slots
     assert " rate 20000000bit " in shaper.plan(samples).line
+
+
+def test_netem_keeps_room_for_packets_in_flight_when_the_delay_or_the_rate_falls():
+    netem = Netem(Node(1, "netem", 0x100000, 0x50001), "a", FRAME, 0.125, Queue(10), 8 * FRAME)
+    slots = [(100, 0.5), *[(100, 0.125)] * 5, *[(1, 0.125)] * 2]  # frames, and their delay
+    limits = []
+    for frames, delay in slots:
+        step = netem.plan(frames * FRAME, delay, None)
+        limits.append(int(re.search(r"limit (\d+)", step.line)[1]) if step else limits[-1])
+    assert limits == [410] * 5 + [110] * 2 + [11]

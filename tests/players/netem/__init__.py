@@ -1,1 +1,1 @@
-"""Checks that need netem. `tests/players/test_netem.py` runs them in a kernel that has it."""
+"""Checks that need netem. `tests/players/test_whole_link.py` runs them in a kernel that has it."""

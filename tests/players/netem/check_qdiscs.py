@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from hurstream.players.links.chain import Wish
-from hurstream.players.links.interface import Target
+from hurstream.players.links.interface import Target, open_interface
 from hurstream.players.links.link import Link, open_links
 from hurstream.players.tc import TcPlayer
 from hurstream.players.timekeeping import PlayError
@@ -116,22 +116,41 @@ def test_a_rate_alone_leaves_netem_to_delay_its_packets(link, setup):
     assert near.shaping() == before
 
 
+def held(namespace):
+    with open_interface(Target("link0", namespace.name)) as interface:
+        return max(node.counters.queued_packets for node in interface.nodes())
+
+
 @pytest.mark.parametrize("setup", ["bare", "class", "class-over-netem", "tbf"])
-def test_packets_in_flight_do_not_use_up_the_buffer(link, setup):
-    near, far = link
+def test_packets_in_flight_do_not_use_up_the_buffer_even_once_the_delay_falls(link, setup):
+    near, _ = link
     near.tc(*SETUPS[setup])
-    with Receiver(far.udp_socket(), (FAR, 9)) as receiver, played(wish(near, 0.05)) as set_to:
-        set_to(1e5, 0.3, 0)
-        for _ in range(15):  # at half the rate, and several times the buffer's 33 frames
-            enqueue(near, 7)
-            time.sleep(0.02)
-        wait_for(lambda: len(receiver.packets) == 105)
-        set_to(1e5, 0, 0)
-        set_to(0, 0, 0)
+    with played(wish(near, 0.05)) as set_to:  # of 33 frames
+        for delay in (200, 0):
+            set_to(1e5, delay, 0)
+            enqueue(near, 50)
+        assert held(near) == 100
+
+
+def test_nor_do_those_in_a_delay_that_is_not_played(link):
+    near, _ = link
+    near.tc(*MININET[:2], f"{BELOW} delay 200s")
+    with played(wish(near, 0.05, loss=True)) as set_to:
+        set_to(1e5, 0)
         enqueue(near, 100)
-        set_to(1e6, 0, 0)
-        time.sleep(0.6)
-    assert 33 <= len(receiver.packets) - 105 <= 37
+        assert held(near) == 100
+
+
+@pytest.mark.parametrize("setup", ["bare", "class", "class-over-netem", "tbf"])
+def test_a_closed_link_holds_its_buffer(link, setup):
+    near, _ = link
+    near.tc(*SETUPS[setup])
+    with played(wish(near, 0.05)) as set_to:
+        set_to(0, 0, 0)
+        # An htb class lets a packet through now and then, so the queue is filled up again.
+        wait_for(lambda: enqueue(near, 50) or held(near) >= 33)
+        enqueue(near, 50)
+        assert held(near) <= 34
 
 
 @pytest.mark.parametrize("setup", ["bare", "class", "class-over-netem", "tbf"])

@@ -8,12 +8,7 @@ import typer
 
 from hurstream.cli.flags.groups import Connection, option_group
 from hurstream.cli.flags.quantities import parse_seconds
-from hurstream.cli.generating.load_checks import (
-    packet_amount,
-    rate_checked,
-    warn_if_missed,
-    warn_if_smooth,
-)
+from hurstream.cli.generating.load_checks import packet_amount, warn_if_missed, warn_if_smooth
 from hurstream.cli.output.terminal import warn
 from hurstream.cli.playing.feed import FeedOptions, Selection, open_feed
 from hurstream.cli.playing.report import reporting
@@ -65,7 +60,8 @@ def udp(
     if source.stream and flows != 1:
         raise ValueError("a --stream is one flow: for --flows, give its spec with --spec")
     destination = parse_destination(to)
-    with open_feed(options, source, connection, Selection(source.stream or [None])) as feed:
+    selection = Selection(source.stream or [None], flows)
+    with open_feed(options, source, connection, selection) as feed:
         traffic, timing, [row] = feed.traffic, feed.timing, feed.rows
         stream: PacketStream
         if source.stream:
@@ -82,7 +78,7 @@ def udp(
         chunks = _departures(traffic, stream, feed.slots_at_a_time)
         if not source.stream:
             warn_if_smooth(traffic, packets)
-            chunks = rate_checked(traffic, chunks, lambda some: packet_amount(traffic, some.sizes))
+            chunks = _checked(traffic, chunks, flows)
         with reporting(feed, source.push, [""], "planned", "sent") as ([tally], stalls):
             player.play(chunks, tally, timing, stalls)
 
@@ -96,6 +92,17 @@ def _departures(traffic: Traffic, stream: "PacketStream", slots: int) -> Iterato
     for chunk in traffic.packets(stream, PACKETS_AT_A_TIME, slots):
         flows = chunk.flows if isinstance(chunk, FlowPackets) else np.zeros_like(chunk.sizes)
         yield Departures(chunk.times, chunk.sizes, flows, stream.time)
+
+
+def _checked(
+    traffic: Traffic, chunks: Iterator["Departures"], flows: int
+) -> Iterator["Departures"]:
+    """The same chunks, and after the last a warning if their total is off."""
+    total = 0.0
+    for chunk in chunks:
+        total += packet_amount(traffic, chunk.sizes)
+        yield chunk
+    warn_if_missed(traffic, total, flows)
 
 
 @command.command()
@@ -160,8 +167,7 @@ def tc(
     ]
     chosen = [text for text in options.channel or () if text != "all"]
     selection = LinkSelection(targets, _each(dev, "--stream", source.stream), chosen)
-    rated = chosen[0].split(",")[:1] if chosen and options.rate else None  # whose rate --rate is
-    options = dataclasses.replace(options, channel=rated)
+    options = dataclasses.replace(options, channel=None)  # a --stream takes it too
     with open_feed(options, source, connection, selection) as feed:
         player = TcPlayer(selection.wishes(feed, buffer_seconds), warn)
         selection.tell()

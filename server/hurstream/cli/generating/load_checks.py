@@ -1,8 +1,7 @@
 """Warnings for a run that is not the load that its user meant: too smooth, or off its rate."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from hurstream.cli.flags.quantities import format_rate
 from hurstream.cli.output.terminal import warn
@@ -11,8 +10,6 @@ from hurstream.cli.specs.retiming import FIT_AGAIN
 
 if TYPE_CHECKING:
     from hurstream.models import Spec
-
-_Chunk = TypeVar("_Chunk")
 
 _MAX_MISS = 0.05
 _PROBED, _PROBED_SLOTS = 4096, 2**16
@@ -71,17 +68,6 @@ def _spread(spec: "Spec", packets: PacketOptions) -> tuple[str, float, int]:
 def packet_amount(traffic: Traffic, sizes: Any) -> float:
     """What packets of these sizes add up to, in the spec's unit."""
     return float(sizes.sum(dtype=float) if traffic.spec.unit == "bytes" else len(sizes))
-
-
-def rate_checked(
-    traffic: Traffic, chunks: Iterable[_Chunk], amount: Callable[[_Chunk], float]
-) -> Iterator[_Chunk]:
-    """The chunks of a whole run. After the last, `warn_if_missed` hears of their total."""
-    total = 0.0
-    for chunk in chunks:
-        total += amount(chunk)
-        yield chunk
-    warn_if_missed(traffic, total)
 
 
 def warn_if_missed(traffic: Traffic, total: float, flows: int = 1) -> None:

@@ -23,8 +23,6 @@ if TYPE_CHECKING:
     from hurstream.models import Spec
     from hurstream.players.timekeeping import Timing
 
-    Values = Floats
-
 CHUNK_SECONDS = 0.1  # a player holds a few chunks, so a new mean reaches it soon
 MAX_CHUNK_SLOTS = 16384
 LEAD_SECONDS = 1.25  # an htb class looks up to a second ahead, and the rest is for the way
@@ -56,11 +54,15 @@ class Row(NamedTuple):
 class Selection:
     """The rows that a player wants: one for each of `names`.
 
-    Where the names are None, the rows are independent runs of one spec.
+    Where the names are None, the rows are independent runs of one spec, which the player will
+    share between `flows`.
     """
 
-    def __init__(self, names: Sequence[str | None]) -> None:
-        self.names = names
+    def __init__(self, names: Sequence[str | None], flows: int = 1) -> None:
+        self.names, self._flows = names, flows
+
+    def traffic(self, options: SpecOptions) -> Traffic:
+        return Traffic.from_options(options, flows=self._flows)
 
     def specs(self, spec: "Spec") -> Sequence["Spec"]:
         from hurstream.models.runs import independent_specs
@@ -92,7 +94,7 @@ class PlayerInput:
 
         return Timing(self.origin, self.traffic.slots if self.on_clock else None)
 
-    def blocks(self) -> Iterator["Values"]:
+    def blocks(self) -> Iterator[Floats]:
         """The samples, with a row for each of `rows`."""
         import numpy as np
 
@@ -117,11 +119,11 @@ class PlayerInput:
             pulls = [client.pull(name, count, first + done) for name, first in offsets.items()]
             yield np.array([pull.values for pull in pulls])[order]
 
-    def preview(self) -> Iterator["Values"]:
+    def preview(self) -> Iterator[Floats]:
         """The same samples at once, without moving a named stream's cursor."""
         return self._computed()
 
-    def _computed(self) -> Iterator["Values"]:
+    def _computed(self) -> Iterator[Floats]:
         import numpy as np
 
         from hurstream.models import open_stream
@@ -146,7 +148,7 @@ def open_feed(
     if not source.stream:
         if not source.push and connection != Connection():
             raise ValueError("a server is only used with --stream NAME or --push NAME")
-        traffic = Traffic.from_options(options)
+        traffic = selection.traffic(options)
         rows = [Row(spec) for spec in selection.specs(traffic.spec)]
         feed = _starting_at(PlayerInput(traffic, rows), start_at)
         if not source.push:

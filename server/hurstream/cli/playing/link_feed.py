@@ -9,6 +9,8 @@ import numpy as np
 from hurstream._arrays import Floats
 from hurstream.cli.output.terminal import note
 from hurstream.cli.playing.feed import PlayerInput, Row, Selection
+from hurstream.cli.specs.packet_options import Traffic
+from hurstream.cli.specs.spec_options import SpecOptions
 from hurstream.models import Spec, parse_spec
 from hurstream.models.fitted.channelled import ChannelledModel
 from hurstream.models.registry import parse_model
@@ -19,8 +21,6 @@ from hurstream.players.links.interface import Target
 
 if TYPE_CHECKING:
     from hurstream.client import Client, StreamInfo
-
-Values = Floats
 
 
 class LinkSelection(Selection):
@@ -34,10 +34,18 @@ class LinkSelection(Selection):
         self._casts: dict[int, Cast] = {}  # of the targets that play channels, by their number
         self._notes: list[str] = []
 
+    def traffic(self, options: SpecOptions) -> Traffic:
+        """As in `generate`, a rate and changes of mean are those of the first channel chosen."""
+        if not self._chosen:
+            return super().traffic(options)
+        options = dataclasses.replace(options, channel=list(self._chosen))
+        traffic = Traffic.from_options(options, several=True)
+        if parse_model(traffic.spec).is_level:
+            raise ValueError("--channel must begin with a rate, before any delay or loss")
+        return traffic
+
     def specs(self, spec: Spec) -> Sequence[Spec]:
         if not (isinstance(spec, ChannelledModel) and spec.channels):
-            if self._chosen:
-                raise ValueError("this spec has no channels: leave --channel out")
             return super().specs(spec)
         self._chosen = self._chosen or list(filter(None, [spec.channel]))
         casts = self._cast(spec.channels, range(len(self.names)))
@@ -72,7 +80,7 @@ class LinkSelection(Selection):
         for text in self._notes:
             note(text)
 
-    def for_one_way(self, blocks: Iterable[Values]) -> Iterator[Values]:
+    def for_one_way(self, blocks: Iterable[Floats]) -> Iterator[Floats]:
         """With delays in seconds, and each direction's part of a round trip."""
         for block in blocks:
             block = block.copy()

@@ -6,7 +6,9 @@ bucket. Here the refill is part of the slot's allowance:
     burst + rate · slot = allowance + frame / 2
 
 The allowance is whole frames, and the remainder carries into the next slot. The half frame keeps
-the last of them clear of the slot's end.
+the last of them clear of the slot's end. So full frames get the stream's rate, and small packets up
+to half a frame a slot more. One frame passes as a silence begins, and is taken from the next
+allowance.
 """
 
 import math

@@ -82,7 +82,7 @@ class Chain:
         self.parts: list[Part] = [self.shaper]  # from the root down
         if netem is not None:
             queue = Queue(MAX_PACKETS) if netem_above else Queue(bytes=limit or 0)
-            self.netem = Netem(netem, target.name, frame, queue, wish.mean_rate)
+            self.netem = Netem(netem, target.name, frame, wish.slot_seconds, queue, wish.mean_rate)
             self.parts.insert(0 if netem_above else 1, self.netem)
 
     def plan(self, rows: Sequence[Sequence[float]]) -> tuple[Step | None, Step | None]:
@@ -92,7 +92,7 @@ class Chain:
             return step, None
         delay = rows[1][0] if self.wish.delay else None
         loss = rows[-1][0] if self.wish.loss else None
-        return step, self.netem.plan(rows[0][0] / self.wish.slot_seconds, delay, loss)
+        return step, self.netem.plan(rows[0][0], delay, loss)
 
     def observe(self, counters: Counters) -> None:
         self.shaper.observe(counters)

@@ -4,6 +4,7 @@ htb sends a packet first, and then pauses for (length + overhead) / rate. No lat
 that pause, so a rate near 0 would block the link for a minute. A slot with room for fewer than two
 packets therefore looks ahead: its pause is the time that the stream takes, from the middle of the
 slot, to allow one more packet. A silence is thus a pause that ends when the silence does.
+A packet is taken to be as long as the mean of those that are queued.
 """
 
 import math
@@ -18,11 +19,11 @@ from hurstream.players.links.netlink import (
     pack,
     unpack,
 )
-from hurstream.players.links.shaper import Step, check_capacity
+from hurstream.players.links.shaper import SMALLEST_PACKET, Step, check_capacity
 from hurstream.players.links.size_tables import RateSpec
 
 PAUSE_SECONDS = 0.5  # the longest that is planned, which bounds how far ahead samples are needed
-SMALLEST_PACKET, LARGEST_PACKET = 60, 65535  # htb does not split what TCP offloads
+LARGEST_PACKET = 65535  # htb does not split what TCP offloads
 SLACK_SECONDS = 0.004  # how late the kernel's timer may fire before capacity is lost
 
 _SETTINGS = struct.Struct("12s12sIIIII")  # rate, ceil, their buffers, quantum, level, priority

@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 from hurstream.players.links import netlink
 from hurstream.players.links.netlink import Counters, Node, pack, unpack
-from hurstream.players.links.shaper import Qdisc, Step
+from hurstream.players.links.shaper import SMALLEST_PACKET, Qdisc, Step
 from hurstream.players.links.tbf import OWN_HANDLE
 from hurstream.players.timekeeping import PlayError
 
 MAX_DELAY_SECONDS = 240  # tc counts a delay in 32 bits of 64 ns
 MAX_PACKETS = 2**31 - 1
-SMALLEST_PACKET = 60
 
 # Only with a rate does netem keep a packet behind the one before, when the delay has fallen. This
 # one is so high that it does nothing else.
@@ -61,15 +60,21 @@ def kernel_has_netem(route: socket.socket, interface: int) -> bool:
 class Netem:
     """`node` has no options if it is still to be added. What is not played stays as it is."""
 
-    def __init__(self, node: Node, name: str, frame: int, queue: Queue, mean_rate: float) -> None:
+    def __init__(
+        self, node: Node, name: str, frame: int, slot_seconds: float, queue: Queue, mean_rate: float
+    ) -> None:
         self.node = node
-        self._qdisc, self._mean_rate = Qdisc(node, name), mean_rate
+        self._qdisc, self._slot_seconds = Qdisc(node, name), slot_seconds
+        self._mean_rate = mean_rate
         self._head = _Head(*_HEAD.unpack_from(node.options)) if node.options else _Head()
         self._attributes = unpack(node.options[_HEAD.size :])
         for kept in (_SLOT, _SEED):  # sent again, they would start again in every slot
             self._attributes.pop(kept, None)
         self._queue = queue if any(queue) else Queue(self._head.limit)
         self._packet = float(frame)
+        # netem's own limit was chosen with its own delay in mind, and any other queue was not.
+        self._own_delay = _first("q", self._attributes, _DELAY64) / 1e9 if any(queue) else 0.0
+        self._in_flight: list[tuple[float, float]] = []  # bytes, and seconds until they have left
         self._current: Step | None = None
 
     def begin(self) -> list[Step]:
@@ -77,8 +82,8 @@ class Netem:
             return []
         return [self._qdisc.begin(*_settings(self._head, self._attributes))]
 
-    def plan(self, rate: float, delay: float | None, loss: float | None) -> Step | None:
-        """The change, if any, for a slot of `rate` bytes a second and `delay` seconds."""
+    def plan(self, sample: float, delay: float | None, loss: float | None) -> Step | None:
+        """The change, if any, for a slot of `sample` bytes and `delay` seconds."""
         head, attributes = self._head, dict(self._attributes)
         if delay is not None:
             if not 0 <= delay <= MAX_DELAY_SECONDS:
@@ -99,11 +104,26 @@ class Netem:
             if _ECN in attributes:
                 attributes[_ECN] = bytes(4)
         # netem's limit counts packets, and also those that it is delaying.
-        held = self._queue.bytes + max(rate, self._mean_rate) * (delay or 0.0)
+        held = self._queue.bytes + self._delayed(
+            sample, self._own_delay if delay is None else delay
+        )
         limit = min(self._queue.packets + math.ceil(held / self._packet), MAX_PACKETS)
         step = self._qdisc.change(*_settings(head._replace(limit=limit), attributes))
         before, self._current = self._current, step
         return None if step == before else step
+
+    def _delayed(self, sample: float, delay: float) -> float:
+        """The bytes that may be serving a delay in this slot.
+
+        When the delay or the rate falls, what was sent before is still on its way.
+        """
+        slot = self._slot_seconds
+        own = max(sample / slot, self._mean_rate) * delay
+        # The last packet of this slot leaves a delay after its end. An earlier entry that is no
+        # larger is dropped, so the first is the largest.
+        earlier = [(amount, left - slot) for amount, left in self._in_flight if left > slot]
+        self._in_flight = [entry for entry in earlier if entry[0] > own] + [(own, slot + delay)]
+        return self._in_flight[0][0]
 
     def observe(self, counters: Counters) -> None:
         """Learn the size of the packets, from the counters of the link's shaper."""
@@ -117,25 +137,24 @@ class Netem:
         return [self._qdisc.restore(*_settings(self._head, self._attributes))]
 
 
+def _first(form: str, attributes: dict[int, bytes], attribute: int) -> int:
+    return int(struct.unpack_from(form, attributes.get(attribute, bytes(8)))[0])
+
+
 def _rate(attributes: dict[int, bytes]) -> int:
-    packed = attributes.get(_RATE64) or attributes.get(_RATE, bytes(4))[:4]
-    return int(struct.unpack("Q" if len(packed) == 8 else "I", packed)[0])
+    return _first("Q", attributes, _RATE64) or _first("I", attributes, _RATE)
 
 
 def _settings(head: _Head, attributes: dict[int, bytes]) -> tuple[bytes, str]:
     """The words leave out loss models and correlations."""
-
-    def first(form: str, attribute: int) -> int:
-        return int(struct.unpack_from(form, attributes.get(attribute, bytes(8)))[0])
-
-    words = f"limit {head.limit} delay {first('q', _DELAY64) / 1000:.0f}us"
-    if jitter := first("q", _JITTER64):
+    words = f"limit {head.limit} delay {_first('q', attributes, _DELAY64) / 1000:.0f}us"
+    if jitter := _first("q", attributes, _JITTER64):
         words += f" {jitter / 1000:.0f}us"
     chances = {
         "loss": head.loss,
         "duplicate": head.duplicate,
-        "corrupt": first("I", _CORRUPT),
-        "reorder": head.reorder_gap and first("I", _REORDER),
+        "corrupt": _first("I", attributes, _CORRUPT),
+        "reorder": head.reorder_gap and _first("I", attributes, _REORDER),
     }
     for word, chance in chances.items():
         words += f" {word} {100 * chance / _CERTAIN:.6g}%" * bool(chance)

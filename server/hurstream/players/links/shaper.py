@@ -7,6 +7,7 @@ from hurstream.players.links.netlink import CREATE_ONLY, ROOT, Counters, Node, h
 from hurstream.players.timekeeping import PlayError
 
 MAX_RATE = 10**11  # bytes a second
+SMALLEST_PACKET = 60
 
 
 class Step(NamedTuple):

@@ -11,16 +11,16 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.link_probes import Found, Way, measure
 from tests.needs import HURSTREAM, program
 from tests.players import wire
 from tests.players.kernel import run_with_netem
-from tests.players.netem.probing import Found, Way, measure
 
 NAMES = [[f"{way}_mbps", f"{way}_delay_ms", f"{way}_loss"] for way in ("down", "up")]
 LONGEST_SECONDS = 300
 
 
-def follow(spec, seconds, setup="bare", load="udp"):
+def follow(spec: Path, seconds: float, setup: str, load: str) -> list[Found]:
     """`setup` is bare or mininet, and `load` udp or tcp. Returns what is found down, and up."""
     from tests.players.recorded import channels
 
@@ -31,7 +31,7 @@ def follow(spec, seconds, setup="bare", load="udp"):
     return [Found(*way) for way in json.loads(output.splitlines()[-1])]
 
 
-def _measure(spec, seconds, setup, load):
+def _measure(spec: Path, seconds: float, setup: str, load: str) -> list[Found]:
     start, slot = time.time(), json.loads(spec.read_text())["slot_seconds"]
     command = [HURSTREAM, "play", "tc", "--spec", spec, "--seed", 1, "--start-at", f"{start:.6f}"]
     ways, tcp = [], load == "tcp"  # which cannot fill a link with random loss, so it gets none

@@ -4,6 +4,7 @@ import re
 import signal
 import subprocess
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
@@ -12,7 +13,9 @@ import numpy as np
 
 from hurstream.players.links.interface import Target, open_interface
 from tests.needs import program
-from tests.players.wire import FAR, NEAR, Receiver, running
+from tests.players.wire import FAR, NEAR, Namespace, Receiver, running
+
+Ends = tuple[Namespace, Namespace]
 
 PROBE_SECONDS, INTERVAL = 0.01, 0.5
 _REPORT = re.compile(r"([\d.]+)-([\d.]+) +sec .* ([\d.]+) Kbits/sec")
@@ -27,10 +30,10 @@ class Way(NamedTuple):
     delay: np.ndarray
     loss: np.ndarray
 
-    def slots(self, times):
+    def slots(self, times: np.ndarray) -> np.ndarray:
         return ((times - self.start) / self.slot).astype(int)
 
-    def allowed(self, begin, end):
+    def allowed(self, begin: np.ndarray, end: np.ndarray) -> np.ndarray:
         """Bytes a second."""
         edges = self.start + self.slot * np.arange(len(self.capacity) + 1)
         totals = np.r_[0, np.cumsum(self.capacity)]
@@ -48,7 +51,9 @@ class Found(NamedTuple):
     reordered: int
 
 
-def measure(link, player_command, ways, seconds, tcp=False):
+def measure(
+    link: Ends, player_command: list, ways: list[Way], seconds: float, tcp: bool
+) -> list[Found]:
     """iperf3 fills both directions, and afterwards probes have the link to themselves.
 
     iperf3 connects before the play, since it does not repeat the first datagram if that is lost.
@@ -80,7 +85,9 @@ def measure(link, player_command, ways, seconds, tcp=False):
 
 
 @contextmanager
-def _iperf3(sender, receiver, address, way, tcp):
+def _iperf3(
+    sender: Namespace, receiver: Namespace, address: str, way: Way, tcp: bool
+) -> Iterator[subprocess.Popen]:
     iperf3 = program("iperf3")
     listen = [iperf3, "--server", "--one-off", "--interval", INTERVAL, "--format", "k"]
     with running(receiver.command(*listen, "--forceflush"), stdout=subprocess.PIPE) as server:
@@ -96,7 +103,7 @@ def _iperf3(sender, receiver, address, way, tcp):
             server.wait()
 
 
-def _reports(server):
+def _reports(server: subprocess.Popen) -> np.ndarray:
     """Each interval's start and end in Unix time, and its bytes a second."""
     intervals, began = [], np.inf
     for line in server.stdout:
@@ -107,13 +114,13 @@ def _reports(server):
     return np.array(intervals) + np.array([began, began, 0])
 
 
-def _rates(way, reports, began, tcp):
+def _rates(way: Way, reports: np.ndarray, began: float, tcp: bool) -> tuple[float, float]:
     starts, ends, rates = reports[reports[:, 0] > began].T
     allowed, got = way.allowed(starts, ends), rates * (1514 if tcp else 1490) / 1448
     return np.corrcoef(allowed, got)[0, 1], got.sum() / allowed.sum()
 
 
-def _probe(link, seconds):
+def _probe(link: Ends, seconds: float) -> list[tuple[np.ndarray, Receiver]]:
     """For each direction, when each probe was sent, and its receiver."""
     with ExitStack() as stack:
         senders = [stack.enter_context(end.udp_socket()) for end in link]
@@ -131,7 +138,7 @@ def _probe(link, seconds):
     return list(zip(np.array(sent), receivers, strict=True))
 
 
-def _levels(way, sent, receiver):
+def _levels(way: Way, sent: np.ndarray, receiver: Receiver) -> tuple[float, ...]:
     numbers = np.array([int.from_bytes(head) for head in receiver.heads])
     delays, played = receiver.unix_times - sent[numbers], way.delay[way.slots(sent[numbers])]
     chances = way.loss[way.slots(sent)]
