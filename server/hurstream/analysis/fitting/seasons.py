@@ -33,8 +33,10 @@ def find_seasons(series: Floats, slot_seconds: float) -> Seasons | None:
     return shared_seasons([series], slot_seconds)[0]
 
 
-def shared_seasons(columns: Sequence[Floats], slot_seconds: float) -> list[Seasons | None]:
-    """The cycles of several channels.
+def shared_seasons(
+    columns: Sequence[Floats], slot_seconds: float, settled: float | None = None
+) -> list[Seasons | None]:
+    """The cycles of several channels. `settled` is a period, in slots, that they must keep to.
 
     Periods that nearly fit into each other become one, so the channels never drift apart. Those
     channels also keep the same harmonics, or a swing that they share would be in the cycle of one
@@ -48,6 +50,9 @@ def shared_seasons(columns: Sequence[Floats], slot_seconds: float) -> list[Seaso
         longest = [last for last in lasts if last > (1 - _CALENDAR) * lasts[-1]]
         period = longest[len(longest) // 2]
         group = [at for at in found if _fits_into(found[at][-1], period)]
+        if settled and _fits_into(*sorted((period, settled))):
+            times = max(round(period / settled), 1)
+            period = times * settled if 2 * times * settled <= len(columns[0]) else settled
         kept = np.max([folds[at].kept(period, len(group)) for at in group], axis=0)
         for at in group:
             profile, error = folds[at].profile(period, kept)
@@ -152,7 +157,7 @@ class _Folds:
         return profile / profile.mean(), float(np.median(error / np.maximum(plain, _TOLERANCE)))
 
     def _rows(self, period: float, cycles: int = 0, bins: int = 0) -> Floats:
-        cycles, bins = cycles or int(len(self._series) / period), bins or _bins(period)
+        cycles, bins = cycles or int(len(self._series) / period + 1e-9), bins or _bins(period)
         edges = np.minimum(np.arange(cycles * bins + 1) * (period / bins), len(self._series))
         slots = np.minimum(edges.astype(int), len(self._series) - 1)
         totals = self._totals[slots] + (edges - slots) * self._series[slots]

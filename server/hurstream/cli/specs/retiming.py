@@ -37,11 +37,14 @@ def rescales(keys: Mapping[str, Any]) -> bool:
 
 
 def speed_up_cycles(keys: Keys, times: float) -> bool:
-    """Run its envelope faster, and those of its channels. False if it has none."""
-    model = with_channels(keys)
-    if model is not None:
-        keys["channels"] = model.to_dict()["channels"]
-    owners = [own for own in (keys, *(keys["channels"] if model else ())) if own.get("envelope")]
+    """Run its envelope faster, and those of its channels or marks. False if it has none."""
+    from hurstream.models.registry import parse_model
+
+    parts = []
+    for name in filter(keys.get, ("channels", "mark_means")):
+        bare = dict.fromkeys(("mean_changes", "envelope", "exact_mean"))
+        parts = keys[name] = parse_model(keys | bare).to_dict()[name]
+    owners = [own for own in (keys, *parts) if own.get("envelope")]
     for own in owners:
         own["envelope"] = sped_up(own["envelope"], times)
     return bool(owners)

@@ -21,14 +21,16 @@ def fit_mark_means(
     counts: Floats,
     means: Mapping[str, Floats],
     slot_seconds: float,
-    progress: Callable[[float], None] = lambda done: None,
+    progress: Callable[[float], None],
 ) -> list[Keys]:
     """The keys of a `Channel` for each mark. `twin` has those that were fitted to the counts."""
     tables, requests = unpack(twin["tables"]), Column(counts, None, np.ones(len(counts)))
+    period = None
     if envelope := twin.get("envelope"):
+        period = envelope["seconds"][-1] / slot_seconds
         factors = cycle_factors(envelope, slot_seconds, len(counts))
-        requests = Column(counts, Seasons((), envelope), factors)
-    cycles = shared_seasons([counts, *means.values()], slot_seconds)[1:]
+        requests = Column(counts, Seasons((period,), envelope), factors)
+    cycles = shared_seasons([counts, *means.values()], slot_seconds, period)[1:]
     marks = [Column.of(*pair, slot_seconds) for pair in zip(means.values(), cycles, strict=True)]
     weights, busy = requests.rest(), requests.busy
     sums = [weights, *(weights * mark.aligned_rest()[busy] for mark in marks)]
