@@ -11,11 +11,11 @@ from hurstream.models.contract.keys import Key, SpecError
 from hurstream.models.contract.seekable import Filler
 from hurstream.models.contract.spec import MAX_MEAN, Envelope
 from hurstream.models.fitted.base import LARGEST_PACKET, MAX_SAMPLES, TRACE_HURSTS
+from hurstream.models.fitted.mark_tables import check_name
 from hurstream.models.fitted.rescaling.rescaled import Rescaling
 from hurstream.models.shaping.envelope import envelope_factors
 
 AMOUNT_UNITS, LEVEL_UNITS = ("bytes", "packets", "requests"), ("s", "ms", "us", "share", "")
-MAX_NAME = 200
 
 
 class Channel(KeyTable):
@@ -51,8 +51,7 @@ class Channel(KeyTable):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        if not 0 < len(self.name) <= MAX_NAME or not self.name.isprintable():
-            raise SpecError("name", f"a name must have 1 to {MAX_NAME} printable characters")
+        check_name(self.name)
         if self.unit not in (units := LEVEL_UNITS if self.level else AMOUNT_UNITS):
             kind, known = "a level" if self.level else "an amount", ", ".join(filter(None, units))
             raise SpecError("unit", f"{self.name} is {kind}, so its unit must be one of {known}")

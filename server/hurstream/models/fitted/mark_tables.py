@@ -10,17 +10,16 @@ The text is base64 of these little-endian fields, for k marks:
 Like a twin's tables they come from anywhere, and reach kernels that check no bounds.
 """
 
-import base64
 import functools
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from pydantic import model_validator
 
 from hurstream._arrays import Floats, Integers
 from hurstream.models.contract.declared import KeyTable
 from hurstream.models.contract.keys import Key, SpecError
-from hurstream.models.fitted.splits.twin_tables import _Fields as Fields
+from hurstream.models.fitted.packing import Field, Fields, pack_fields
 
 MAX_MARKS = 8
 MAX_NAME = 200  # characters
@@ -44,9 +43,14 @@ class Mark(KeyTable):
         Key("What the formats take it for. By default they only pass it on.", choices=ROLES),
     ] = None
 
+    @model_validator(mode="after")
+    def _check_name(self) -> Self:
+        check_name(self.name)
+        return self
+
 
 class Pools(NamedTuple):
-    """A twin's rows, in groups that came at times with like mean sizes. See `marks.drawn`."""
+    """A twin's rows, in groups that came at times with like mean sizes. See `packets.marks`."""
 
     starts: Integers  # each pool's first row, and then the number of rows
     totals: Integers  # the weights of the rows before each row, and then of all
@@ -71,7 +75,7 @@ def size_bytes(rows: Floats) -> int:
 def pack_marks(tables: MarkTables) -> str:
     rows, pools = tables
     width = size_bytes(rows)
-    fields: list[tuple[str, ArrayLike]] = [
+    fields: list[Field] = [
         ("u1", [_LAYOUT, rows.shape[1], width, 0 if pools is None else len(pools.means)]),
         ("<u4", len(rows)),
         ("<u4" if width == 4 else "<f8", rows),
@@ -79,8 +83,7 @@ def pack_marks(tables: MarkTables) -> str:
     if pools is not None:
         fields += [("<u4", np.diff(pools.starts)), ("<u4", np.diff(pools.totals))]
         fields += [("u1", pools.octaves), *(("<f8", values) for values in pools[3:])]
-    data = b"".join(np.asarray(values, kind).tobytes() for kind, values in fields)
-    return base64.b64encode(data).decode()
+    return pack_fields(fields)
 
 
 @functools.lru_cache(maxsize=4)  # the runs and flows of one spec share them
@@ -93,18 +96,13 @@ def unpack_marks(text: str) -> MarkTables:
 
 
 def _unpack(text: str) -> MarkTables:
-    if len(text) > _MAX_TEXT:
-        raise ValueError(f"have {len(text):,} characters, and may have {_MAX_TEXT:,}")
-    try:
-        fields = Fields(base64.b64decode(text, validate=True))
-    except ValueError:
-        raise ValueError("are not base64 text") from None
-    if (layout := fields.take("u1", 1, "layout", 0, 255)[0]) != _LAYOUT:
+    fields = Fields(text, _MAX_TEXT)
+    if (layout := fields.byte("layout")) != _LAYOUT:
         raise ValueError(f"have layout {layout}, and this Hurstream reads layout {_LAYOUT}")
-    marks = int(fields.take("u1", 1, "number of marks", 1, MAX_MARKS)[0])
-    if (width := int(fields.take("u1", 1, "width", 0, 255)[0])) not in (4, 8):
+    marks = fields.byte("number of marks", 1, MAX_MARKS)
+    if (width := fields.byte("width")) not in (4, 8):
         raise ValueError(f"have sizes of {width} bytes, not of 4 or 8")
-    pools = int(fields.take("u1", 1, "number of pools", 0, MAX_POOLS)[0])
+    pools = fields.byte("number of pools", 0, MAX_POOLS)
     count = int(fields.take("<u4", 1, "number of rows", 1, MAX_ROW_BYTES // width // marks)[0])
     sizes = fields.take("<u4" if width == 4 else "<f8", count * marks, "size", 0, MAX_SIZE)
     rows = sizes.astype(np.float64).reshape(count, marks)
@@ -136,14 +134,18 @@ def _pools(fields: Fields, pools: int, rows: int, marks: int) -> Pools:
     )
 
 
+def check_name(name: str) -> None:
+    """That of a mark, or of a channel."""
+    if not 0 < len(name) <= MAX_NAME or not name.isprintable():
+        raise SpecError("name", f"a name must have 1 to {MAX_NAME} printable characters")
+
+
 def check_marks(marks: tuple[Mark, ...], text: str | None, *, pooled: bool) -> None:
     if not marks and text is None:
         return
     if not marks or text is None:
         raise SpecError("marks", "marks and mark_tables go together: give both, or neither")
     names, roles = [mark.name for mark in marks], [mark.role for mark in marks if mark.role]
-    if not all(0 < len(name) <= MAX_NAME and name.isprintable() for name in names):
-        raise SpecError("marks", f"a mark's name must be 1 to {MAX_NAME} printable characters")
     if len(set(names)) < len(names) or len(set(roles)) < len(roles):
         raise SpecError("marks", "no two marks may have the same name, or the same role")
     rows, pools = unpack_marks(text)

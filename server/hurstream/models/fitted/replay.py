@@ -51,9 +51,8 @@ class Replay(ChannelledModel):
 
     @property
     def table_bytes(self) -> int:
-        return super().table_bytes + _BYTES_PER_SAMPLE * len(self.samples) * max(
-            len(self.channels), 1
-        )
+        samples = len(self.samples) * max(len(self.channels), 1)
+        return super().table_bytes + _BYTES_PER_SAMPLE * samples
 
     def own_means(self) -> list[float]:
         columns = [each.samples for each in self.channels] or [self.samples]

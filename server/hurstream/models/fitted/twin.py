@@ -7,6 +7,7 @@ other 1 − εₖ. εₖ² continues the trace's coarsest levels, and falls by 2
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -84,7 +85,7 @@ class TwinModel(ChannelledModel):
         if self.channels:
             hidden = [self.common_tables] if self.common_tables else []
             return decoded((*hidden, *(each.tables or "" for each in self.channels)), "channels")
-        return decoded((self.tables, *(mean.tables or "" for mean in self.mark_means)), "tables")
+        return self.mark_cascades(self.mark_means)
 
     @property
     def _cascade(self) -> int:
@@ -97,8 +98,8 @@ class TwinModel(ChannelledModel):
 
     @property
     def table_bytes(self) -> int:
-        widest = max(self._cascade, len(self.mark_means))
-        return super().table_bytes + self._cascades.peak_bytes(widest)
+        made = range(self._cascade, self._cascade + len(self.mark_means) + 1)
+        return super().table_bytes + max(map(self._cascades.peak_bytes, made))
 
     @property
     def boosted_top(self) -> float | None:
@@ -111,14 +112,23 @@ class TwinModel(ChannelledModel):
     def check(self) -> None:
         if self.common_tables and not self.channels:
             raise SpecError("common_tables", "common_tables go with channels")
+        self._check_mark_means()
         super().check()
         self._continued = "hurst" in self.model_fields_set
-        if self.marks and len(self.mark_means) != len(self.marks):
-            raise SpecError("mark_means", "mark_means must have one entry for each of marks")
 
-    def mark_cascades(self) -> Cascades:
-        """That of the counts, and then those of the marks' mean sizes."""
-        return self._cascades
+    def _check_mark_means(self) -> None:
+        means = self.mark_means
+        if [mean.name for mean in means] != [mark.name for mark in self.marks]:
+            problem = "must have an entry for each of marks, with its name and in its order"
+        elif not all(mean.level and mean.tables and mean.least >= 0 for mean in means):
+            problem = "must each be a level with tables, whose least is not negative"
+        else:
+            return
+        raise SpecError("mark_means", f"mark_means {problem}")
+
+    def mark_cascades(self, means: Sequence[Channel]) -> Cascades:
+        """That of the counts, and then those of these mean sizes."""
+        return decoded((self.tables, *(mean.tables or "" for mean in means)), "tables")
 
     def own_filler(self, scale: float) -> Filler:
         tables = self._cascades.tables[self._cascade]

@@ -17,6 +17,7 @@ from hurstream.analysis.fitting.marks.rows import pooled_rows, recorded_rows
 from hurstream.analysis.fitting.scorecard import LOADS, MarkScore, judged_runs
 from hurstream.models import Spec, open_stream
 from hurstream.models.contract.spec import MAX_MEAN
+from hurstream.models.fitted.channels import Channel
 from hurstream.models.fitted.mark_tables import MAX_MARKS, MAX_NAME, pack_marks
 from hurstream.models.fitted.twin import TwinModel
 from hurstream.models.packets.marks import open_marks
@@ -90,7 +91,7 @@ class Log:
         )
         named = {mark["name"]: each for mark, each in zip(self._marks, means, strict=True)}
         keys["mark_means"] = fit_mark_means(fitted, traffic, named, slot_seconds, progress)
-        played = _played_means(fitted | {"mark_means": keys["mark_means"]}, np.array(octaves))
+        played = _played_means(fitted, keys["mark_means"], np.array(octaves))
         tables = pooled_rows(self._rows, np.column_stack(drifts), np.array(octaves), played)
         return keys | {"mark_tables": pack_marks(tables)}
 
@@ -113,19 +114,19 @@ class Log:
         return tuple(scores)
 
 
-def _played_means(keys: Keys, octaves: Integers) -> Floats:
+def _played_means(counts: Keys, means: list[Keys], octaves: Integers) -> Floats:
     """The mean sizes that the twin gives some of its requests, from stretches far apart."""
-    model = parse_model(keys | {"seed": _SEED})
+    model = parse_model(counts | {"seed": _SEED})
     assert isinstance(model, TwinModel)
-    fillers = [model.filler(), *mean_fillers(model, octaves)]
+    fillers = [model.filler(), *mean_fillers(model, [*map(Channel.model_validate, means)], octaves)]
     table = np.empty((len(fillers), _STRETCHES, _STRETCH))
     for fill, rows in zip(fillers, table, strict=True):
         for number, row in enumerate(rows):
             fill(number * _STRIDE, row)
-    requests, *means = table.reshape(len(fillers), -1)
+    requests, *played = table.reshape(len(fillers), -1)
     totals = np.cumsum(requests + 1e-9)
     steps = (np.arange(_PLAYED) + 0.5) / _PLAYED * totals[-1]
-    return np.asarray(np.transpose(means)[totals.searchsorted(steps)])
+    return np.asarray(np.transpose(played)[totals.searchsorted(steps)])
 
 
 def _sums(counts: Floats | Integers, sizes: Floats) -> Floats:

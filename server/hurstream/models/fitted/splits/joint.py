@@ -17,11 +17,7 @@ from hurstream.models.fitted.splits.guided import (
     flatten_channel,
     tell,
 )
-from hurstream.models.fitted.splits.splitting import (
-    GROUP,
-    SPARE,
-    Singles,
-)
+from hurstream.models.fitted.splits.splitting import GROUP, SPARE, Singles
 from hurstream.models.fitted.splits.twin_tables import GUIDED_FEATURES, Tables
 
 _TILE = 32768  # samples in one descent; they do not depend on it

@@ -17,16 +17,15 @@ Tables come from anywhere and reach kernels that check no bounds, so `unpack` re
 could lead outside an array, or to a sample that is negative or not finite.
 """
 
-import base64
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from hurstream._arrays import Floats
 from hurstream.models.contract.spec import MAX_MEAN, MIN_MEAN
+from hurstream.models.fitted.packing import Field, Fields, pack_fields
 
 MAX_TEXT = 280_000  # characters
 MAX_LEVELS = 30
@@ -114,7 +113,7 @@ def codes_of(shares: Floats) -> NDArray[np.int16]:
 
 def pack(tables: Tables) -> str:
     joint = tables.levels[0].guide is not None
-    fields: list[tuple[str, ArrayLike]] = [
+    fields: list[Field] = [
         ("u1", [2 if joint else 1, len(tables.levels), tables.whole]),
         ("u1", [tables.mark] if joint else []),
         ("<f8", [tables.step, tables.peak, tables.peak_factor]),
@@ -129,8 +128,7 @@ def pack(tables: Tables) -> str:
         for tree in level.trees:
             fields += [("u1", len(tree.divided)), ("u1", tree.divided), ("u1", tree.features)]
             fields += [("<f4", tree.thresholds), ("<i2", tree.codes)]
-    data = b"".join(np.asarray(values, kind).tobytes() for kind, values in fields)
-    return base64.b64encode(data).decode()
+    return pack_fields(fields)
 
 
 def unpack(text: str, channel: int | None = None) -> Tables:
@@ -138,21 +136,16 @@ def unpack(text: str, channel: int | None = None) -> Tables:
 
     Raises `ValueError` with words that follow "the tables".
     """
-    if len(text) > MAX_TEXT:
-        raise ValueError(f"have {len(text):,} characters, and may have {MAX_TEXT:,}")
-    try:
-        fields = _Fields(base64.b64decode(text, validate=True))
-    except ValueError:
-        raise ValueError("are not base64 text") from None
-    if (layout := fields.take("u1", 1, "layout", 0, 255)[0]) not in (1, 2):
+    fields = Fields(text, MAX_TEXT)
+    if (layout := fields.byte("layout")) not in (1, 2):
         raise ValueError(f"have layout {layout}, and this Hurstream reads layouts 1 and 2")
     if layout == 2 and channel is None:
         raise ValueError("are those of one channel among several")
     if layout == 1 and channel:
         raise ValueError("are those of a twin of one column")
-    depth = int(fields.take("u1", 1, "number of levels", 1, MAX_LEVELS)[0])
-    whole = bool(fields.take("u1", 1, "flag", 0, 1)[0])
-    mark = layout == 2 and bool(fields.take("u1", 1, "mark", 0, bool(channel) and not whole)[0])
+    depth = fields.byte("number of levels", 1, MAX_LEVELS)
+    whole = bool(fields.byte("flag", 0, 1))
+    mark = layout == 2 and bool(fields.byte("mark", 0, bool(channel) and not whole))
     step = float(fields.take("<f8", 1, "step", 1 / _MAX_AMOUNT, _MAX_AMOUNT)[0])
     peak, peak_factor = fields.take("<f8", 2, "peak", 0, _MAX_AMOUNT).tolist()
     roughness = tuple(fields.take("<f4", ROUGH_LEVELS, "roughness", 0, 1).tolist())
@@ -166,22 +159,7 @@ def unpack(text: str, channel: int | None = None) -> Tables:
     return tables
 
 
-class _Fields:
-    def __init__(self, data: bytes) -> None:
-        self._data, self.left = data, len(data)
-
-    def take(self, kind: str, count: int, name: str, least: float, most: float) -> NDArray[Any]:
-        size = count * np.dtype(kind).itemsize
-        if size > self.left:
-            raise ValueError("are cut short")
-        values = np.frombuffer(self._data, kind, count, len(self._data) - self.left)
-        self.left -= size
-        if count and not least <= values.min() <= values.max() <= most:  # NaN fails too
-            raise ValueError(f"are out of range: each {name} must be from {least:g} to {most:g}")
-        return values.astype(values.dtype.newbyteorder("="))
-
-
-def _level(fields: _Fields, whole: bool, channel: int | None) -> Level:
+def _level(fields: Fields, whole: bool, channel: int | None) -> Level:
     floor, ceiling = fields.take("<f8", 2, "bound", 0, _MAX_AMOUNT).tolist()
     if floor > ceiling:
         raise ValueError("have a floor above its ceiling")
@@ -192,15 +170,15 @@ def _level(fields: _Fields, whole: bool, channel: int | None) -> Level:
     return Level(floor, ceiling, (_tree(fields, features), _tree(fields, features)), guide)
 
 
-def _guide(fields: _Fields, channel: int) -> Guide:
-    count = int(fields.take("u1", 1, "number of parents", 0, min(channel, MAX_PARENTS))[0])
+def _guide(fields: Fields, channel: int) -> Guide:
+    count = fields.byte("number of parents", 0, min(channel, MAX_PARENTS))
     parents = fields.take("u1", count, "parent", 0, channel - 1).tolist()
     *weights, pull = fields.take("<f4", count + 1, "weight", -MAX_WEIGHT, MAX_WEIGHT).tolist()
     return Guide(tuple(parents), tuple(weights), pull)
 
 
-def _tree(fields: _Fields, features: int) -> Tree:
-    count = int(fields.take("u1", 1, "number of questions", 0, MAX_LEAVES - 1)[0])
+def _tree(fields: Fields, features: int) -> Tree:
+    count = fields.byte("number of questions", 0, MAX_LEAVES - 1)
     tree = Tree(
         fields.take("u1", count, "leaf", 0, MAX_LEAVES - 1),
         fields.take("u1", count, "feature", 0, features - 1),

@@ -8,6 +8,7 @@ chooses it. That moves its expected sizes by m − μ, and on average leaves eac
 """
 
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 
 from hurstream._arrays import Floats, Integers
 from hurstream.models.contract.seekable import Filler
+from hurstream.models.fitted.channels import Channel
 from hurstream.models.fitted.mark_tables import Pools, unpack_marks
 from hurstream.models.fitted.rescaling.reslotting import window
 from hurstream.models.fitted.twin import TwinModel
@@ -26,14 +28,16 @@ from hurstream.models.shaping.envelope import envelope_factors
 
 _WRAP = 2**64  # where the trace's slots start again
 _GUIDE_BITS = 9
+_SILENCE = 1e-6  # of the mean count: a higher rate may bring requests to a silent slot too
+_MIDDLE = 0.5 + 2.0**-20  # of a slot. At 0.5 it may lie on an edge, where rounding would decide.
 
 
-def mean_fillers(model: TwinModel, octaves: Integers) -> list[Filler]:
+def mean_fillers(model: TwinModel, means: Sequence[Channel], octaves: Integers) -> list[Filler]:
     """Each mark's mean size, in the trace's slots."""
-    cascades, seconds = model.mark_cascades(), model.trace_slot_seconds or model.slot_seconds
+    cascades, seconds = model.mark_cascades(means), model.trace_slot_seconds or model.slot_seconds
     return [
         mean.level_filler(cascades.filler(number, model.seed, int(octave)), seconds)
-        for number, (mean, octave) in enumerate(zip(model.mark_means, octaves, strict=True), 1)
+        for number, (mean, octave) in enumerate(zip(means, octaves, strict=True), 1)
     ]
 
 
@@ -53,8 +57,10 @@ class Drawn:
         self._rows, pools = unpack_marks(model.mark_tables)
         assert pools is not None
         self._pools, self._guides, self._key = pools, _guides(model.mark_tables), key
-        self._counts, self._envelope = model.mark_cascades().filler(0, model.seed), model.envelope
-        self._fillers, self._ratio = mean_fillers(model, pools.octaves), model.slot_ratio
+        self._fillers = mean_fillers(model, model.mark_means, pools.octaves)
+        cascades = model.mark_cascades(model.mark_means)
+        self._counts, self._least = cascades.filler(0, model.seed), _SILENCE * cascades.means[0]
+        self._envelope, self._ratio = model.envelope, model.slot_ratio
         self._seconds = model.trace_slot_seconds or model.slot_seconds  # of the trace's slots
         self._scratch = np.empty(len(pools.means)), np.empty(len(pools.units))
         self._block = max(int(block / self._ratio), 1)  # in the stream's slots
@@ -89,8 +95,7 @@ class Drawn:
             self._counts(first, requests[1:])
             if self._envelope is not None:
                 requests[1:] *= envelope_factors(self._envelope, self._seconds, first, count)
-            # Where the counts are silent, a higher rate may still bring requests.
-            np.cumsum(requests + 1e-6 * requests.max() + 1e-100, out=requests)
+            np.cumsum(requests + self._least, out=requests)
         self._number, self._start = number, at.start / at.slot_ticks
         self._means, self._requests = means, requests
 
@@ -117,7 +122,7 @@ def _place(
                 place, count = place + half * (totals[place + half] <= wanted), count - half
             out[index] = place
         else:
-            out[index] = np.int64(start + 0.5 * ratio)
+            out[index] = np.int64(start + _MIDDLE * ratio)
 
 
 @inlined
