@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Protocol, cast, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hurstream._arrays import Floats
 from hurstream.analysis.errors import AnalysisError
@@ -33,6 +34,7 @@ class Series:
     values: Floats  # counted from `origin`, so that none is negative
     least: float
     most: float
+    negative: int = 0  # samples of an amount, which count as 0
 
     @property
     def origin(self) -> float:
@@ -41,6 +43,13 @@ class Series:
     @property
     def constant(self) -> bool:
         return self.least == self.most
+
+
+def alone(traces: Recording | Sequence[Recording] | ArrayLike) -> Recording | ArrayLike:
+    """What `as_table` found to be one amount."""
+    if isinstance(traces, Sequence) and len(traces) == 1 and isinstance(traces[0], Recording):
+        return traces[0]
+    return cast(Recording | ArrayLike, traces)
 
 
 def as_table(traces: object) -> list[Series] | None:
@@ -67,6 +76,7 @@ def _series(trace: object) -> Series:
         values = as_series(trace.values)
         if not len(values) or not np.all(np.abs(values) <= MAX_MEAN / 2):
             raise AnalysisError(f"it needs samples, each a number within ±{MAX_MEAN / 2:g}")
+        negative = 0 if trace.is_level else int(np.count_nonzero(values < 0))
         if not trace.is_level and values.any():
             values = as_traffic(values)
     except ValueError as error:
@@ -80,6 +90,7 @@ def _series(trace: object) -> Series:
         values - min(least, 0),
         least,
         most,
+        negative,
     )
 
 

@@ -122,6 +122,11 @@ def test_a_level_alone_stays_a_level():
     assert values.mean() == pytest.approx(signal.values.mean(), abs=0.1)
 
 
+def test_a_few_negative_amounts_count_as_0_and_are_reported():
+    twin = fit([GOOD, column("b", np.arange(200) - 2)], "replay")
+    assert twin.warnings == ("b: 2 negative samples count as 0",)
+
+
 GOOD = column("a", np.arange(200))
 REFUSED = {
     "a has 200 slots and b 199": [GOOD, column("b", np.arange(199))],

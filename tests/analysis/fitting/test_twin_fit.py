@@ -96,6 +96,8 @@ def test_a_cycle_becomes_the_envelope_and_a_trend_is_divided_out():
     trace = np.rint(200 * NOISE * cycle * np.linspace(1, 3, len(slots)))
     twin = fit(trace, slot_seconds=900, unit="requests")
     assert (twin.cycle_slots, twin.trend) == ((96,), pytest.approx(3, rel=0.2))
+    assert "cycle" in estimate(trace).warning_codes
+    assert "cycle" not in twin.warning_codes
     twins = np.array(runs(twin.spec, len(trace)))
     assert twins.max() <= trace.max()
     assert_array_equal(twins, twins.round())

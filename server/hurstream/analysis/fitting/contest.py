@@ -9,9 +9,7 @@ import numpy as np
 from hurstream._arrays import Floats
 from hurstream.analysis.fitting import candidates
 from hurstream.analysis.fitting.candidates import Keys
-from hurstream.analysis.fitting.scorecard import (
-    LOADS,
-)
+from hurstream.analysis.fitting.scorecard import LOADS
 from hurstream.analysis.queueing.lindley import mean_queue
 from hurstream.estimators import EstimateError, estimate_tau
 from hurstream.estimators.logscale import MIN_OCTAVES, fit_line

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from hurstream._arrays import Floats
-from hurstream._notices import Notice, codes
+from hurstream._notices import Notice
 from hurstream.analysis.fitting.figures import (
     NO_OUTAGE,
     NO_QUEUE,
@@ -136,7 +136,7 @@ def score_ties(columns: Sequence[Series], specs: Sequence[Spec]) -> Ties:
     )
 
 
-def about_scorecard(card: Scorecard, model: str) -> Iterator[str]:
+def about_scorecard(card: Scorecard, model: str) -> Iterator[Notice]:
     """What is so far off that the twin should not be trusted with it."""
     instead = "--model replay repeats the trace exactly"
     if model != "twin":
@@ -147,30 +147,20 @@ def about_scorecard(card: Scorecard, model: str) -> Iterator[str]:
         yield Notice("runs_stray", f"the twin's runs stray: {miss}{silent}; {instead}")
     if model != "twin":
         return
-    if card.queue > 2:
-        miss = f"misses the trace's by a factor of {card.queue:.1f}"
-        yield Notice("queue_missed", f"the twin's mean queue {miss}; {instead}")
-    for mark in card.marks:
-        if mark.queue > 2:
-            miss = f"misses the trace's by a factor of {mark.queue:.1f}"
-            yield Notice(
-                "queue_missed", f"the twin's mean queue of {mark.name!r} {miss}; {instead}"
-            )
+    queues = {"": card.queue} | {f" of {mark.name!r}": mark.queue for mark in card.marks}
+    for whose, factor in queues.items():
+        if factor > 2:
+            miss = f"misses the trace's by a factor of {factor:.1f}"
+            yield Notice("queue_missed", f"the twin's mean queue{whose} {miss}; {instead}")
     if card.outages > 2 and max(card.outage_shares) > NO_OUTAGE:
         trace, twin = card.outage_shares
         shares = f"{twin:.1%} of the twin's time and {trace:.1%} of the trace's"
         yield Notice("outages_missed", f"outages take {shares}")
 
 
-def about_channel(name: str, warning: str) -> str:
-    return Notice(codes([warning])[0], f"{name}: {warning}")
-
-
 def _changes(run: Floats) -> Floats:
     """The spectrum of the ranks of the changes from slot to slot, scaled to a norm of 1."""
-    changes = np.diff(run[: _LIKENESS_SLOTS + 1])
-    _, places, counts = np.unique(changes, return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(counts) - counts / 2)[places] - len(changes) / 2
-    return np.asarray(
-        fft.rfft(ranks / (np.linalg.norm(ranks) or 1.0), len(ranks) + len(ranks) % 2 or 2)
-    )
+    if len(run) < 2:
+        return np.zeros(2)
+    ranked = ranks(np.diff(run[: _LIKENESS_SLOTS + 1]), 1)
+    return np.asarray(fft.rfft(ranked, len(ranked) + len(ranked) % 2))

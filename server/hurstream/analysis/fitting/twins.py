@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,12 +18,11 @@ from hurstream.analysis.fitting.scorecard import (
     LOADS,
     Scorecard,
     Ties,
-    about_channel,
     about_scorecard,
     score,
     score_ties,
 )
-from hurstream.analysis.recording import Series, as_table
+from hurstream.analysis.recording import Series, alone, as_table
 from hurstream.analysis.runs import Recording, as_traffic
 from hurstream.estimators import Estimate, EstimateError, estimate
 from hurstream.estimators.checks import as_series, prepare
@@ -41,6 +39,7 @@ _CHOICES = {
     "cascade-levels": ("cascade-levels",),
     "cascade-beta": ("cascade-beta",),
 }
+_FITTED = ("twin", "replay")  # which keep more of a trace than a few parameters
 _FEW_BUSY_SLOTS, _SPIKE_SHARE = 32, 0.2
 _FAR_FACTOR, _FAR_HURST = 2.0, 0.1
 
@@ -95,65 +94,75 @@ def fit(
     report = progress or (lambda done, total: None)
     if (table := as_table(trace)) is not None:
         return _fit_table(table, model, slot_seconds, unit, octaves, seed, report)
-    if isinstance(trace, Sequence) and len(trace) == 1 and isinstance(trace[0], Recording):
-        trace = trace[0]
-    packet_sizes, log = None, Log(trace if model in ("twin", "replay") and unit != "bytes" else ())
+    return _fit_amount(alone(trace), model, slot_seconds, unit, octaves, seed, report)
+
+
+def _fit_amount(
+    trace: Recording | ArrayLike,
+    model: str,
+    slot_seconds: float | None,
+    unit: str | None,
+    octaves: Octaves | None,
+    seed: int,
+    report: Callable[[float, float], None],
+) -> Twin:
+    packet_sizes, log = None, Log(trace if model in _FITTED and unit != "bytes" else ())
     if isinstance(trace, Recording):
         slot_seconds, unit = slot_seconds or trace.slot_seconds, unit or trace.unit
         packet_sizes, trace = trace.packet_sizes, trace.values
-    series, measured = _measured(cast(ArrayLike, trace), octaves, needed=model != "replay")
-    traffic, warnings = as_traffic(series), list[str](measured.warnings if measured else ())
-    if negative := np.count_nonzero(series < 0):
-        warnings.append(Notice("negative_samples", f"{negative:,} negative samples count as 0"))
+    series, measured = _measured(trace, octaves, needed=model != "replay")
+    traffic = as_traffic(series)
     given = {"slot_seconds": slot_seconds, "unit": unit}
-    common: Keys = {"seed": seed, "mean": rounded(traffic.mean(), 9)}
-    common |= {key: value for key, value in given.items() if value is not None}
-    plain = parse_spec({"model": "fgn", **common})  # refuses a bad seed, slot or unit at once
+    keys: Keys = {"seed": seed, "mean": rounded(traffic.mean(), 9)}
+    keys |= {key: value for key, value in given.items() if value is not None}
+    seconds = parse_spec(keys).slot_seconds  # refuses a bad seed, slot or unit at once
 
-    fitted = Fitted({}, traffic)
-    if model in ("twin", "replay"):
-        common |= trace_keys(traffic, measured, unit, slot_seconds, packet_sizes)
-        if model == "replay":
-            fitted = fit_replay(traffic)
-        else:
-            fitted = fit_twin(
-                traffic, plain.slot_seconds, common, lambda done: report(done, 1.2 + bool(log))
-            )
-            warnings += _about_evidence(traffic)
-        if log:
-            common |= log.keys(
-                common | fitted.keys,
-                fitted.traffic,
-                plain.slot_seconds,
-                lambda done: report(1 + done, 2.2),
-            )
-    bench = Bench(
-        fitted.traffic, measured.hurst if measured else 0.5, octaves, common | fitted.keys
-    )
-    names = [name for name in _CHOICES[model] if name == model or bench.can_try(name)]
-    tried = []
-    for done, name in enumerate(names, start=1):
-        tried.append(bench.candidate(name))
-        report(done, len(names))
-    tried.sort(key=lambda candidate: candidate.mismatch)
+    fitted, work = Fitted({}, traffic), 1.2 + bool(log)
+    if model in _FITTED:
+        keys |= trace_keys(traffic, measured, unit, slot_seconds, packet_sizes)
+    if model == "replay":
+        fitted = fit_replay(traffic)
+    elif model == "twin":
+        fitted = fit_twin(traffic, seconds, keys, lambda done: report(done, work))
+    keys |= fitted.keys
+    if log:
+        keys |= log.keys(keys, fitted.traffic, seconds, lambda done: report(1 + done, work))
+
+    bench = Bench(fitted.traffic, measured.hurst if measured else 0.5, octaves, keys)
+    tried = _tried(bench, model, report)
     best = tried[0]
     card = score(fitted.traffic, best.spec)
     if log:
         card = replace(card, marks=log.score(fitted.traffic, best.spec))
-    warnings += log.warnings
-    if measured and not fitted.keys:
+
+    warnings = [*_about_hurst(measured, fitted), *_about_negatives(np.count_nonzero(series < 0))]
+    if model == "twin":
+        warnings += _about_evidence(traffic)
+    elif measured and model != "replay":
         warnings += _about_likeness(best, bench.target, measured.high - measured.hurst)
-    warnings += about_scorecard(card, best.name)
+    warnings += [*log.warnings, *about_scorecard(card, best.name)]
     return Twin(
         best.spec,
         bench.target,
-        tuple(tried),
+        tried,
         LOADS,
         tuple(warnings),
         card,
         fitted.cycle_slots,
         fitted.trend,
     )
+
+
+def _tried(
+    bench: Bench, model: str, report: Callable[[float, float], None]
+) -> tuple[Candidate, ...]:
+    """The closest first."""
+    names = [name for name in _CHOICES[model] if name == model or bench.can_try(name)]
+    tried = []
+    for done, name in enumerate(names, start=1):
+        tried.append(bench.candidate(name))
+        report(done, len(names))
+    return tuple(sorted(tried, key=lambda candidate: candidate.mismatch))
 
 
 def _fit_table(
@@ -165,7 +174,7 @@ def _fit_table(
     seed: int,
     report: Callable[[float, float], None],
 ) -> Twin:
-    if model not in ("twin", "replay"):
+    if model not in _FITTED:
         raise AnalysisError(f"{model} fits one amount; only twin and replay take channels")
     slot_seconds = slot_seconds or table[0].slot_seconds
     keys: Keys = {"seed": seed, "slot_seconds": slot_seconds}
@@ -179,9 +188,10 @@ def _fit_table(
     specs, cards, warnings = [spec.pick(each.name) for each in varying], {}, []
     for each, own in zip(varying, specs, strict=True):
         card = cards[each.name] = score(each.values, own, each.origin)
+        found = list(_about_negatives(each.negative))
         if model == "twin" and not each.level:
-            found = (*_about_evidence(each.values), *about_scorecard(card, model))
-            warnings += [about_channel(each.name, warning) for warning in found]
+            found += [*_about_evidence(each.values), *about_scorecard(card, model)]
+        warnings += [Notice(warning.code, f"{each.name}: {warning}") for warning in found]
     first, ties = varying[0], score_ties(varying, specs) if len(varying) > 1 else None
     bench = Bench(first.values, 0.5, octaves, keys | {"channel": first.name}, first.origin)
     report(1, 1)
@@ -210,7 +220,20 @@ def _measured(
         return as_series(trace), None
 
 
-def _about_evidence(traffic: Floats) -> Iterator[str]:
+def _about_hurst(measured: Estimate | None, fitted: Fitted) -> Iterator[str]:
+    """A cycle that H leaves out is no fault of a spec that keeps it."""
+    kept = bool(fitted.cycle_slots) or "samples" in fitted.keys
+    if measured is not None:
+        pairs = zip(measured.warnings, measured.warning_codes, strict=True)
+        yield from (warning for warning, code in pairs if not (kept and code == "cycle"))
+
+
+def _about_negatives(count: int | np.integer) -> Iterator[Notice]:
+    if count:
+        yield Notice("negative_samples", f"{count:,} negative samples count as 0")
+
+
+def _about_evidence(traffic: Floats) -> Iterator[Notice]:
     if (busy := np.count_nonzero(traffic)) < _FEW_BUSY_SLOTS:
         yield Notice(
             "few_busy_slots",

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from hurstream.analysis.fitting.scorecard import runs_of
 from hurstream.analysis.fitting.twins import Twin
 from hurstream.analysis.plots.canvas import POINTS, draw_trace, new_figure, tidy
 from hurstream.analysis.plots.channels import plot_channels
-from hurstream.analysis.recording import as_table
+from hurstream.analysis.recording import alone, as_table
 from hurstream.analysis.runs import Recording, as_traffic
 from hurstream.estimators.checks import as_series
 
@@ -35,10 +35,9 @@ def plot_twin(
     """
     if (table := as_table(trace)) is not None:
         return plot_channels(table, twin.spec, title)
-    if isinstance(trace, Sequence) and len(trace) == 1 and isinstance(trace[0], Recording):
-        trace = trace[0]
+    trace = alone(trace)
     recorded = trace if isinstance(trace, Recording) else None
-    traffic = _filled(as_series(recorded.values if recorded else cast(ArrayLike, trace)))
+    traffic = _filled(as_series(trace.values if isinstance(trace, Recording) else trace))
     spec, traffic = twin.spec, traffic[: twin.spec.length]
     slot_seconds = None if recorded and recorded.slot_seconds is None else spec.slot_seconds
     amount = f"{spec.unit} per slot"

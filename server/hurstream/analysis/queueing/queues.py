@@ -65,10 +65,8 @@ def compare_queues(
     if events and buffer is not None and (buffer < 1 or buffer % 1):
         raise AnalysisError(f"buffer (--buffer) must be a whole K from 1 up, not {buffer:g}")
     feeds = {name: feed_of(source, packet_bytes, seed) for name, source in sources.items()}
-    levels, done = (
-        tuple(map(float, loads if capacities is None else capacities)),
-        itertools.count(1),
-    )
+    levels = tuple(map(float, loads if capacities is None else capacities))
+    done = itertools.count(1)
 
     def tick() -> None:
         if progress is not None:
