@@ -29,10 +29,11 @@ def test_the_samples_are_bit_identical_without_this_cpus_vector_instructions(tmp
     script = """
 import hashlib
 from hurstream.models import open_stream
-from tests.models.golden import CASES
+from tests.models.golden import CASES, marks_of, spec_of
 
-for name, spec in CASES.items():
-    print(name, hashlib.sha256(open_stream(spec).read(5000)).hexdigest())
+for name, case in CASES.items():
+    for values in (open_stream(spec := spec_of(case)).read(5000), *marks_of(spec)):
+        print(name, hashlib.sha256(values).hexdigest())
 """
     plain_cpu = {
         "NUMBA_CPU_NAME": "generic",

@@ -9,16 +9,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from hurstream.cli.specs.spec_options import SpecOptions
 from hurstream.models import SpecError, open_stream, parse_spec
 from hurstream.models.packets import open_packets
 from hurstream.models.packets.flows import open_flows
-from hurstream.models.packets.marks.stand_ins import marked_stand_ins
 from hurstream.models.runs import flow_specs
-from tests.models.golden import checksum
+from tests.estimators.signals import fgn
+from tests.models.golden import PACKED, spec_of
 from tests.models.packets import logs
 from tests.models.packets.logs import SLOT, SLOTS
 
 SECONDS = SLOT * SLOTS
+FITTED = spec_of({"file": "requests.json"})  # a twin whose counts and prompts have a cycle
+PERIOD = FITTED["envelope"]["seconds"][-1]
 
 
 def rows_of(packets):
@@ -56,12 +59,40 @@ def test_a_thinned_replay_favours_no_place_in_the_slot():
     assert stats.binomtest(pages.sum(), len(pages), 1 / 20).pvalue > 1e-3
 
 
-def test_each_flow_keeps_its_own_marks_in_the_merge():
-    spec = logs.spec("stand-in")
-    merged = open_flows(spec, 3).read(5000)
+@pytest.mark.parametrize("slot", [1, 2 / 3, 2.3])
+def test_each_flow_keeps_its_own_marks_in_the_merge(slot):
+    """Flows compute their mean sizes in shorter blocks."""
+    spec = changed(FITTED, slot=slot)
+    merged = open_flows(spec, 3).read(60_000)
     for number, flow in enumerate(flow_specs(spec, 3)):
-        own = merged.marks["bytes"][merged.flows == number]
-        assert np.array_equal(own, open_packets(flow).read(len(own)).marks["bytes"])
+        own = rows_of(merged)[merged.flows == number]
+        assert np.array_equal(own, rows_of(open_packets(flow).read(len(own))))
+
+
+def test_playing_faster_takes_the_cycles_of_the_marks_along():
+    usual, faster = (
+        open_packets(SpecOptions(spec=str(PACKED / "requests.json"), faster=times).keys())
+        for times in (None, 60.0)
+    )
+    # The same rate in shorter slots thins the requests, so compare the mean sizes by slot.
+    means = [
+        np.bincount(phases, run.marks["input_tokens"]) / np.bincount(phases)
+        for run, period in ((usual.read(20_000), PERIOD), (faster.read(20_000), PERIOD / 60))
+        for phases in [(run.times / period % 1 * 4).astype(int)]
+    ]
+    assert np.ptp(means[0]) > 0.4 * means[0].mean()
+    assert means[1] == pytest.approx(means[0], rel=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("order", [(0, 1), (1, 0)], ids=str)
+def test_the_cycle_of_a_mark_keeps_in_step_with_that_of_the_counts(order):
+    """Found alone, the periods of these two series differ a little."""
+    day, rng = np.sin(2 * np.pi * np.arange(3000) / 211.3), np.random.default_rng(0)
+    load, size = (np.exp(0.3 * day + 0.2 * fgn(0.85, len(day), seed)) for seed in order)
+    counts = rng.poisson(9 * load)
+    spec = logs.fit_log(counts, {"bytes": np.ceil(500 * size).repeat(counts)}).spec
+    assert spec.mark_means[0].envelope.seconds[-1] == pytest.approx(spec.envelope.seconds[-1], 1e-9)
 
 
 def test_new_requests_fall_at_random_unless_told_otherwise():
@@ -171,6 +202,20 @@ def test_marks_that_do_not_go_together_are_refused(keys, words):
         parse_spec(logs.spec("replay") | keys)
 
 
+def test_mean_sizes_that_do_not_go_with_the_marks_are_refused():
+    first, second = FITTED["mark_means"]
+    link = spec_of({"file": "link.json"})
+    for keys in (
+        FITTED | {"mark_means": [second, first]},
+        FITTED | {"mark_means": [first]},
+        FITTED | {"mark_means": [first, second | {"least": -1.0}]},
+        FITTED | {"mark_means": [first, second | {"tables": None}]},
+        link | {"channels": link["channels"][:1], "mark_means": [first] * 8},
+    ):
+        with pytest.raises(SpecError, match="mark_means must"):
+            parse_spec(keys)
+
+
 @settings(max_examples=150)
 @given(st.lists(st.tuples(st.integers(0, 75), st.integers(0, 255)), max_size=4), st.integers(0, 1))
 def test_damaged_tables_are_refused_or_give_their_own_rows(damage, cut):
@@ -186,20 +231,14 @@ def test_damaged_tables_are_refused_or_give_their_own_rows(damage, cut):
 
 @pytest.mark.parametrize("octave", [1, 3])
 def test_a_steady_mean_size_is_that_of_its_cells_requests(octave):
-    cascades = parse_spec(logs.spec("stand-in")).mark_cascades()
+    model = parse_spec(logs.spec("stand-in"))
+    cascades = model.mark_cascades(model.mark_means)
     first, (counts, fine, steady) = 160 - cascades.phase(7), np.empty((3, 800))
     cascades.filler(0, 7)(first, counts)
     cascades.filler(1, 7)(first, fine)
     cascades.filler(1, 7, octave)(first + 1, steady[1:])
     sums, requests = (at.reshape(-1, 2**octave).sum(axis=1) for at in (counts * fine, counts))
     assert steady[1:] == pytest.approx((sums / requests).repeat(2**octave)[1:], rel=1e-5)
-
-
-def test_a_seed_fixes_the_marks_for_good():
-    runs = (open_packets(spec | {"mean": 7}).read(5000) for spec in marked_stand_ins())
-    assert [checksum(run.marks["bytes"]) for run in runs] == pytest.approx(
-        [1.982727654284, 2.493227586971], rel=1e-9
-    )
 
 
 @pytest.mark.slow
