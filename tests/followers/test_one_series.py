@@ -11,7 +11,7 @@ from hurstream.followers.track import Meter, Track
 from hurstream.traces import TraceError, live, read_trace
 from hurstream.traces.trace import Reading
 
-START, STEP, CLEAN = 1_700_000_000, 15, 8  # the first rows show a pipe its step
+START, STEP, CLEAN = 1_700_000_000, 15, 10  # the first rows show a pipe its step
 
 
 def readings(rng, counter):
@@ -23,7 +23,7 @@ def readings(rng, counter):
         values = gains.cumsum() + rng.choice([10**9, 2**32 - 10**7])
     order, touched = list(range(count)), np.zeros(count, bool)
     faults = ["gap", "missing", "ahead", "behind", "extra", "repeat", "swap", "late", "jump"]
-    faults += ["reset", "low"] * 2 * counter
+    faults += ["reset", "low", "high"] * 2 * counter
     for at in np.sort(rng.choice(np.arange(CLEAN, count - 20, 12), rng.integers(7), replace=False)):
         fault, place = rng.choice(faults), order.index(at)
         touched[at - 1 : at + 7] = True
@@ -31,6 +31,8 @@ def readings(rng, counter):
             del order[place : place + rng.integers(1, 6)]
         elif fault in ("missing", "low"):
             values[at] = np.nan if fault == "missing" else 0
+        elif fault == "high":
+            values[at] += 10**8
         elif fault in ("ahead", "behind"):
             times[at] += rng.choice([20 * STEP, 3600, 10**8]) * (1 if fault == "ahead" else -1)
         elif fault in ("extra", "repeat"):
@@ -84,7 +86,7 @@ def compare(seed, path, monkeypatch):
     monkeypatch.setattr(live, "open_input", lambda _: contextlib.nullcontext(pipe))
     monkeypatch.setattr(live, "_pauses", lambda *_: False)
     warnings = []
-    from_pipe = outcome(lambda: live.follow("-", Reading(**options), warnings.append))
+    from_pipe = outcome(lambda: live.PipeFeed("-", Reading(**options), warnings.append))
     assert "read_whole" not in [warning.code for warning in warnings]
     if isinstance(from_file, str):
         assert f"{path}: {from_pipe}" == from_file

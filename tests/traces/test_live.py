@@ -4,6 +4,7 @@ import contextlib
 import gzip
 import io
 import os
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -33,7 +34,7 @@ def follow(monkeypatch):
         pipe = Pipe(content.encode() if isinstance(content, str) else content, by_line)
         monkeypatch.setattr(live, "open_input", lambda _: contextlib.nullcontext(pipe))
         warnings = []
-        return live.follow("-", Reading(**options), warnings.append), pipe, warnings
+        return live.PipeFeed("-", Reading(**options), warnings.append), pipe, warnings
 
     return start
 
@@ -43,6 +44,7 @@ def timed(header, template, times=range(0, 540, 15), values=GAINS):
 
 
 TOTALS = np.cumsum(GAINS)
+NEW_YEAR = [datetime(2023, 12, 31, 22) + timedelta(minutes=10 * i) for i in range(36)]
 TEXTS = {
     "rates in cells": (timed("time,rx", "{},{} kB/s"), {}),
     "a rate in the header": (timed("time,rx (Mbit/s)", "{},{}"), {}),
@@ -66,6 +68,12 @@ TEXTS = {
         ["time,n_in", *(f"{t},{v:,}" for t, v in enumerate(GAINS))],
         {"decimal": "point"},
     ),
+    "no year": (timed("", "{:%d-%m %H:%M},{}", NEW_YEAR), {}),
+    "a date in parts": (
+        timed("year,month,day,hour,minute,rx", "{:%Y,%m,%d,%H,%M},{}", NEW_YEAR),
+        {},
+    ),
+    "a high reading": ([*TOTALS[:20], 10**9, *TOTALS[21:]], {"difference": True}),
     "packets": (timed("time,size", "{},{}", TOTALS / 1e5), {}),
     "packet times": (TOTALS / 1e6, {}),
     "a log": (LOGS["common"], {}),
@@ -125,7 +133,7 @@ def test_a_real_pipe_gives_its_last_row_when_it_pauses():
     source, sink = os.pipe()
     with os.fdopen(sink, "w") as writer, os.fdopen(source, "rb"):
         print(*timed("time,rx", "{:.1f},{}", np.arange(36) / 10), sep="\n", file=writer, flush=True)
-        with contextlib.closing(iter(live.follow(f"/dev/fd/{source}", Reading(), print))) as feed:
+        with contextlib.closing(iter(live.PipeFeed(f"/dev/fd/{source}", Reading(), print))) as feed:
             assert next(feed).tolist() == GAINS
 
 

@@ -38,7 +38,7 @@ class Meter:
     @property
     def memory_seconds(self) -> float:
         """How long before a series' end its readings still bear on the slots to come."""
-        return (MEMORY + 2) * self.interval_seconds
+        return (MEMORY + 3) * self.interval_seconds
 
     def slotter(self, repairs: Repairs, counter: bool) -> Slotter:
         return Slotter(self.interval_seconds, counter, self.fill, repairs, LONGEST_GAP * self.steps)

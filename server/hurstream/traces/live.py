@@ -36,8 +36,14 @@ _READ_WHOLE = Notice(
 )
 
 
-def is_live(path: str) -> bool:
-    """Whether `path` is a pipe or terminal of text lines. Waits for standard input's first byte."""
+def can_follow(path: str, reading: Reading) -> bool:
+    """Whether `path` is a pipe or terminal of text lines, and no option needs the whole of it.
+
+    Waits for standard input's first byte.
+    """
+    of_the_whole = (reading.slot_seconds, reading.from_seconds, reading.to_seconds)
+    if {*of_the_whole, reading.input_format, reading.encoding} != {None}:
+        return False
     if path != "-":  # a FIFO can be opened only once
         return Path(path).is_fifo() or Path(path).is_char_device()
     with open_input(path) as file:
@@ -94,10 +100,6 @@ class PipeFeed:
             self.warn(warning)
         self.slot_seconds, self.unit = trace.slot_seconds, trace.unit
         return trace.values
-
-
-def follow(path: str, reading: Reading, warn: Callable[[str], None]) -> PipeFeed:
-    return PipeFeed(path, reading, warn)
 
 
 def _whole_lines(data: bytes) -> int:

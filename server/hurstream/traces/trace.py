@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from hurstream._arrays import Floats, Integers
 from hurstream._notices import Notice, codes
 
 Progress = Callable[[float, float | None], None]
+Pairs = tuple[tuple[str, str], ...]
 
 MAX_SLOTS = 50_000_000  # 400 MB of samples
 TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
@@ -68,30 +70,66 @@ class Trace:
         return codes(self.warnings)
 
 
-@dataclass
-class Reading:
-    """One call of `read_trace`: its arguments, and the warnings so far."""
+@dataclass(kw_only=True)
+class Options:
+    """The keywords of `read_trace`.
 
+    slot_seconds: the slot that packets are counted in (10 ms by default), a multiple of a table's
+        step, or the step of a file without times.
+    column, time_column: a name, or a number from 1. `time_column="none"` ignores the times.
+    unit: "bytes", "packets" or "requests". For plain numbers also a rate, such as "Mbit/s".
+    difference: the values are a running total.
+    from_seconds, to_seconds: the part to keep, counted from the start.
+    input_format: "samples", "packets", "gaps" or "mahimahi", where the contents leave a doubt.
+    time_unit: of numeric times: "ns", "us", "ms", "s", "min", "h" or "d".
+    fill: missing values lie on the "line" between their neighbours, or are "zero".
+    decimal: "point" or "comma". date_order: "dmy" or "mdy". encoding: a code page.
+    where: keep the rows, or the Prometheus series, that have these values: `{"IFACE": "eth0"}`,
+        `"IFACE=eth0"`, or a list of such texts. Several values for one column are alternatives.
+    keep_packets: also return `packet_times` and `packet_sizes`, if the file holds packets, and
+        `marks`, if it holds requests.
+    progress: called with the work done and its total, which is None for a pipe. Text may
+        take several passes, in each of which the count starts again.
+    """
+
+    # A field here is a keyword of the Python API, and reaches every reader in `Reading`. One of
+    # the same name in the command's `TraceOptions` makes it a flag too.
     slot_seconds: float | None = None
-    column: str | None = None
+    column: str | int | None = None
     unit: str | None = None
     difference: bool = False
     from_seconds: float | None = None
     to_seconds: float | None = None
     input_format: str | None = None
-    time_column: str | None = None
+    time_column: str | int | None = None
     time_unit: str | None = None
     fill: str = "line"
     decimal: str | None = None
     date_order: str | None = None
     encoding: str | None = None
-    where: tuple[tuple[str, str], ...] = ()  # columns and the values wanted in them
-    columns: tuple[str, ...] = ()  # of `read_traces`, in place of `column`
-    kinds: tuple[tuple[str, str], ...] = ()  # columns, and what they are said to be
+    where: Mapping[str, object] | Iterable[str] | str | None = None
     keep_packets: bool = False
     progress: Progress | None = None
+
+
+@dataclass(kw_only=True)
+class Reading(Options):
+    """One call of `read_trace`: its options, each in one form, and the warnings so far."""
+
+    column: str | None = None
+    time_column: str | None = None
+    where: Pairs = ()  # type: ignore[assignment]  # columns and the values wanted in them
+    columns: tuple[str, ...] = ()  # of `read_traces`, in place of `column`
+    kinds: Pairs = ()  # columns, and what they are said to be
     warnings: list[str] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)  # a table's rows, by reason
+
+    @classmethod
+    def of(cls, options: Options, **more: Any) -> "Reading":
+        keywords: dict[str, Any] = vars(options) | {"where": conditions(options.where)}
+        for name in ("column", "time_column"):
+            keywords[name] = None if keywords[name] is None else str(keywords[name])
+        return cls(**keywords | more)
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -131,6 +169,8 @@ class Reading:
     def outcome(
         self, values: Floats, slot_seconds: float | None, unit: str | None, origin: str
     ) -> Trace:
+        if not np.isfinite(values).all():
+            raise TraceError("the values are too large to compute with: scale them down")
         parts = [counted(len(values), "sample")]
         parts += [f"of {unit}"] if unit else []
         parts += [f"in {duration(slot_seconds, digits=6)} slots"] if slot_seconds else []
@@ -141,7 +181,7 @@ class Reading:
 def conditions(
     where: Mapping[str, object] | Iterable[str] | str | None,
     usage: str = "--where needs COLUMN=VALUE, such as IFACE=eth0",
-) -> tuple[tuple[str, str], ...]:
+) -> Pairs:
     """Pairs of a column and a value, from a mapping or from `COLUMN=VALUE` texts."""
     if isinstance(where, Mapping):
         return tuple((str(column), str(value)) for column, value in where.items())

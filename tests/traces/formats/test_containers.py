@@ -42,6 +42,8 @@ def test_packed(read, codec):
     assert read(pack(pcap([(0, 60), (10**7, 70)]))).values.tolist() == [60, 70]
     with pytest.raises(TraceError, match="cut short"):
         read(pack(TEXT)[:-20])
+    with pytest.raises(TraceError, match="is damaged"):
+        read(pack(TEXT) + b"not a frame")
 
 
 @pytest.mark.parametrize(

@@ -57,6 +57,7 @@ def test_an_archive_of_one_file(read, pack):
         {"hits": dict(PAIRS)},
         {"time": dict(enumerate(TIMES)), "hits": dict(enumerate(VALUES))},
         {"start": TIMES[0], "step": 60, "hits": VALUES},
+        {"meta": {"step": 60, "legend": ["in"]}, "data": [[value] for value in VALUES]},
         PAIRS,
     ],
 )
@@ -93,8 +94,22 @@ def test_a_querys_series_are_channels(tmp_path):
 @pytest.mark.parametrize(
     ("host", "encoding"), [("узел", "cp1251"), ("東京", "shift_jis"), ("北京", "gbk")]
 )
-def test_json_in_a_legacy_encoding_needs_the_flag(read, host, encoding):
+def test_json_in_a_legacy_encoding_needs_the_flag_only_for_its_text(read, host, encoding):
+    data = query(host).encode(encoding)
+    trace = read(data)
+    assert (trace.values.tolist(), trace.warning_codes) == (VALUES, ("legacy_encoding",))
     with pytest.raises(TraceError, match="--encoding"):
-        read(query(host).encode(encoding))
-    assert host in read(query(host).encode(encoding), encoding=encoding).description
+        read(data, where={"host": host})
+    assert host in read(data, encoding=encoding).description
     assert "Zürich" in read(query("Zürich").encode("cp1252")).description
+
+
+@pytest.mark.parametrize("hosts", ["表", "表京"])
+@pytest.mark.parametrize("as_lines", [False, True])
+def test_half_a_letter_that_passes_for_a_backslash(read, hosts, as_lines):
+    rows = [row | {"note": "東" + hosts[i % len(hosts)]} for i, row in enumerate(ROWS)]
+    parts = [json.dumps(part, ensure_ascii=False) for part in (rows if as_lines else [rows])]
+    data = "\n".join(parts).encode("shift_jis")
+    with pytest.raises(TraceError, match="--encoding"):
+        read(data)
+    assert read(data, encoding="shift_jis").values.tolist() == VALUES

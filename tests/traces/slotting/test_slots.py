@@ -193,3 +193,19 @@ def test_a_random_walk_is_differenced_plainly(read):
     steps = np.random.default_rng(3).standard_normal(200)
     for start in (0, 100):
         assert read(start + steps.cumsum(), difference=True).values == pytest.approx(steps[1:])
+
+
+@pytest.mark.parametrize("high", [2**32 - 1, 10**10, 10**9 + 10**6])
+def test_one_high_reading_of_a_counter_is_a_bad_reading(read, high):
+    totals, expected = 10**9 + GAINS.cumsum(), GAINS[1:].astype(float)
+    totals[50], expected[49:51] = high, expected[49:51].mean()
+    trace = read(timed(range(100), totals), difference=True)
+    assert (trace.values.tolist(), trace.warning_codes) == (expected.tolist(), ("high_reading",))
+
+
+@pytest.mark.parametrize("row", [1, 50])
+def test_a_leap_that_lasts_is_kept_with_a_warning(read, row):
+    gains = GAINS.copy()
+    gains[row] = 10**9
+    trace = read(timed(range(100), gains.cumsum()), difference=True)
+    assert (trace.values.tolist(), trace.warning_codes) == (gains[1:].tolist(), ("counter_leapt",))

@@ -160,3 +160,62 @@ def test_two_names_over_a_date_and_two_numbers(read):
     assert (trace.values.tolist(), trace.slot_seconds) == (SIZES, 1)
     assert trace.warning_codes == ("unnamed_date",)
     assert read(lines, decimal="point").values[0] == 1000 * SIZES[0] + 1000 - SIZES[0]
+
+
+def test_intervals_are_finer_than_the_stamps_beside_them(read):
+    row = "202406030900{:02},192.0.2.2,5001,{:.1f}-{:.1f},{}".format
+    trace = read([row(i // 2, i / 2, i / 2 + 0.5, size) for i, size in enumerate(SIZES)], column=5)
+    assert (trace.values.tolist(), trace.slot_seconds) == (SIZES, 0.5)
+    two_runs = [row(i, i % 20, i % 20 + 1, size) for i, size in enumerate(SIZES)]
+    assert read(two_runs, column=5).values.tolist() == SIZES
+
+
+@pytest.mark.parametrize("before", ["Mon Jun  3 09:00:00 2024 ", "uplink:  "])
+def test_what_iperf_puts_before_its_lines(read, before):
+    trace = read([before + line for line in iperf3(1)], column="Bitrate")
+    assert trace.values.tolist() == [7e6 / 8] * 40
+
+
+ENDS = "192.0.2.1.40000 > 192.0.2.2.80:"
+TCPDUMP = {
+    "-q": f"{{}} IP {ENDS} tcp {{}}",
+    "-v": "{} IP (tos 0x0, ttl 64, id 7, offset 0, flags [DF], proto TCP (6), length {})"
+    f"\n    {ENDS} Flags [.], ack 1, length 0",
+    "-x": f"{{}} IP {ENDS} UDP, length {{}}" + "\n\t0x0000:  4500 003c 7f00 0001" * 6,
+    "-#": f"{{number:5}}  {{}} IP {ENDS} UDP, length {{}}",
+}
+
+
+@pytest.mark.parametrize("flag", TCPDUMP)
+def test_tcpdump_with_its_flags(read, flag):
+    rows = enumerate(zip(map("09:00:{:09.6f}".format, TIMES), SIZES, strict=True), 1)
+    lines = [TCPDUMP[flag].format(*row, number=number) for number, row in rows]
+    trace = read(lines, slot_seconds=0.1, keep_packets=True)
+    assert (trace.packet_sizes.tolist(), trace.warnings) == (SIZES, ())
+
+
+def test_tcpdump_may_print_gaps_for_times(read):
+    rows = zip(np.diff(TIMES, prepend=TIMES[0]), SIZES, strict=True)
+    lines = [f" 00:00:{gap:09.6f} IP {ENDS} UDP, length {size}" for gap, size in rows]
+    trace = read(lines, slot_seconds=0.1, keep_packets=True)
+    assert trace.packet_times == pytest.approx(TIMES - TIMES[0], abs=1e-6)
+    assert trace.warning_codes == ("maybe_gaps",)
+
+
+@pytest.mark.parametrize(
+    ("head", "row", "column"),
+    [
+        ("09:00:00  IFACE  rxpck/s  rxkB/s", "09:{:02}:00  eth0  7.00  {}.0k", "rxkB/s"),
+        ("09:00:00  rxpck/s  rxkB/s  IFACE", "09:{:02}:00  7.00  {}.0k  eth0", "rxkB/s"),
+        ("----system---- -net/total-\n time | recv  send", "25-10 09:{:02}:00| {}k  60B", "recv"),
+    ],
+)
+def test_short_rates_of_sar_and_dstat(read, head, row, column):
+    trace = read([head, *map(row.format, range(1, 41), SIZES)], column=column)
+    assert (trace.values.tolist(), trace.unit) == ([60 * 1024 * size for size in SIZES], "bytes")
+
+
+def test_kinds_of_event_are_known_by_their_words(read):
+    states = ["sent", "received"] * 20
+    trace = read(["time,state,size", *map("{},{},{}".format, TIMES, states, SIZES)], slot_seconds=1)
+    assert trace.warning_codes == ("mixed_events",)

@@ -129,3 +129,89 @@ def test_seconds_from_zero_before_rates(read):
         trace = read(lines, **options)
         assert (trace.values.tolist(), trace.slot_seconds) == (VALUES, 1)
         assert trace.warning_codes == ("guessed_time_column",)
+
+
+@pytest.mark.parametrize(
+    ("header", "style", "step"),
+    [
+        ("Year,Month,Day", "%Y,%m,%d", 86400),
+        ("day,month,year,hour,minute", "%d,%m,%Y,%H,%M", 300),
+        ("year,month,day,hour,min,sec", "%Y,%m,%d,%H,%M,%S", 10),
+        ("date.year,date.month,date.day,time.hour,time.minute", "%Y,%m,%d,%H,0", 3600),
+        ("dteday,hr", "%F,%H", 3600),
+        ("date,hour", "%Y%m%d,%H", 3600),
+        ("date,time", "%Y%m%d,%H%M%S", 20),
+        ("date,time", "%F,%H%M", 600),
+        ("time", "%H%M%S", 10),
+    ],
+)
+def test_a_date_in_parts(read, header, style, step):
+    times = (datetime(2023, 12, 31, 23, 55) + timedelta(seconds=step * i) for i in range(60))
+    trace = read(table(f"{header},bytes", (f"{time:{style}}" for time in times)))
+    assert (trace.values.tolist(), trace.slot_seconds, trace.warnings) == (VALUES, step, ())
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "step"),
+    [
+        ("date,time", lambda i: f"20240603,{1717400000 + 2 * i}", 2),
+        ("year,month,day,x", lambda i: f"2024,6,3,{i / 2}", 0.5),
+        ("date,hour", lambda i: f"{datetime(2024, 1, 1) + timedelta(i):%F},{i * 7 % 24}", 86400),
+        ("time", lambda i: 10_000 + 100 * i, 100),
+        ("time,offset", lambda i: f"2024-06-03 09:{i:02}:00,{900 * i}", 60),
+    ],
+)
+def test_what_only_looks_like_the_part_of_a_date(read, header, row, step):
+    trace = read(table(f"{header},bytes", map(row, range(60))))
+    assert (trace.values.tolist(), trace.slot_seconds, trace.warnings) == (VALUES, step, ())
+
+
+@pytest.mark.parametrize("is_local", [True, False])
+@pytest.mark.parametrize(
+    ("name", "summer", "winter"),
+    [
+        ("utc_offset", 2, 1),
+        ("offset", "+02", "+01"),
+        ("tz_offset_minutes", -120, -60),  # JavaScript counts to the west
+        ("gmtoff", 7200, 3600),
+        ("zone", "GMT+2", "GMT+1"),
+        ("zone", "CEST", "CET"),
+    ],
+)
+def test_an_offset_counts_unless_the_times_are_in_utc(read, name, summer, winter, is_local):
+    hours = (i - (is_local and i >= 30) for i in range(60))
+    times = (datetime(2024, 10, 25, 21) + timedelta(hours=hour) for hour in hours)
+    stamps = (f"{time},{winter if i >= 30 else summer}" for i, time in enumerate(times))
+    trace = read(table(f"time,{name},eth0", stamps))
+    assert (trace.values.tolist(), trace.slot_seconds, trace.warnings) == (VALUES, 3600, ())
+
+
+@pytest.mark.parametrize("stamp", ["[2024-06-03 09:00:{:02}]", "[17174052{:02}.25]"])
+def test_times_in_brackets(read, stamp):
+    trace = read(table("", map(stamp.format, range(60)), " "))
+    assert (trace.values.tolist(), trace.slot_seconds, trace.warnings) == (VALUES, 1, ())
+
+
+def test_seconds_and_microseconds_apart(read):
+    stamps = (f"{1717400000 + i // 4},{i % 4 * 250_000}" for i in range(60))
+    trace = read(table("tv_sec,tv_usec,size", stamps), slot_seconds=0.25)
+    assert trace.values.tolist() == VALUES
+
+
+@pytest.mark.parametrize(
+    ("name", "step", "factor", "unit"),
+    [
+        ("req_per_min", 60, 1, "requests"),
+        ("req_per_min", 30, 0.5, "requests"),
+        ("bytes_per_day", 86400, 1, "bytes"),
+        ("MB/h", 1800, 500_000, "bytes"),
+    ],
+)
+def test_rates_over_other_periods(read, name, step, factor, unit):
+    trace = read(table(f"time,{name}", range(0, 60 * step, step)))
+    assert (trace.values.tolist(), trace.unit) == ([factor * value for value in VALUES], unit)
+
+
+def test_an_amount_under_the_name_of_a_rate_is_a_rate(read):
+    trace = read(["time,rx (kB/s)", *(f"{10 * i},{value} kB" for i, value in enumerate(VALUES))])
+    assert trace.values.tolist() == [10_000 * value for value in VALUES]

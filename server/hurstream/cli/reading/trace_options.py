@@ -1,6 +1,6 @@
 """The flags of every command that reads a trace."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,13 +12,6 @@ from hurstream.cli.specs.spec_options import parse_slot
 if TYPE_CHECKING:
     from hurstream.traces import Trace
     from hurstream.traces.live import PipeFeed
-
-TraceFile = Annotated[
-    str,
-    typer.Argument(
-        metavar="FILE", help="A capture, log, table, array or export; - is standard input."
-    ),
-]
 
 
 @dataclass(frozen=True)
@@ -104,13 +97,13 @@ def _moment(text: str | None, flag: str) -> float | None:
 
 
 def _keywords(options: TraceOptions) -> dict[str, Any]:
-    """The arguments that `read_trace` and `read_traces` share."""
-    alike = ("unit", "difference", "input_format", "time_column", "time_unit", "fill", "decimal")
-    return {
-        "slot_seconds": None if options.slot is None else parse_slot(options.slot),
-        "from_seconds": _moment(options.from_time, "--from"),
-        "to_seconds": _moment(options.to_time, "--to"),
-        **{name: getattr(options, name) for name in (*alike, "date_order", "encoding", "where")},
+    """The arguments of `read_trace`. Only times differ from their flags, in name and form."""
+    flags = dict(vars(options))
+    slot, start, end = (flags.pop(name) for name in ("slot", "from_time", "to_time"))
+    return flags | {
+        "slot_seconds": None if slot is None else parse_slot(slot),
+        "from_seconds": _moment(start, "--from"),
+        "to_seconds": _moment(end, "--to"),
     }
 
 
@@ -119,13 +112,7 @@ def load_trace(path: str, options: TraceOptions, *, keep_packets: bool = False) 
     from hurstream.traces.read import input_name, read_trace
 
     with progress(f"reading {input_name(path)}") as report:
-        trace = read_trace(
-            path,
-            column=options.column,
-            keep_packets=keep_packets,
-            progress=report,
-            **_keywords(options),
-        )
+        trace = read_trace(path, keep_packets=keep_packets, progress=report, **_keywords(options))
     _report([trace])
     return trace
 
@@ -134,17 +121,17 @@ def load_traces(path: str, options: ChannelOptions, *, keep_packets: bool = Fals
     """The same for several columns. One column, or none, is read as by `load_trace`."""
     from hurstream.traces.read import input_name, read_traces
 
-    columns = options.column or []
-    if len(columns) < 2 and columns != ["all"] and not options.kind:
-        flags = {field.name: getattr(options, field.name) for field in fields(TraceOptions)}
-        flags["column"] = columns[0] if columns else None
-        return [load_trace(path, TraceOptions(**flags), keep_packets=keep_packets)]
+    flags = dict(vars(options))
+    columns, kinds = flags.pop("column") or [], flags.pop("kind")
+    one = TraceOptions(column=columns[0] if columns else None, **flags)
+    if len(columns) < 2 and columns != ["all"] and not kinds:
+        return [load_trace(path, one, keep_packets=keep_packets)]
     if not columns:
         raise ValueError("--kind is for the columns that --column names: give --column all")
+    keywords = _keywords(one)
+    del keywords["column"]
     with progress(f"reading {input_name(path)}") as report:
-        traces = read_traces(
-            path, columns, kinds=options.kind, progress=report, **_keywords(options)
-        )
+        traces = read_traces(path, columns, kinds=kinds, progress=report, **keywords)
     _report(traces)
     return traces
 
@@ -164,12 +151,10 @@ def _report(traces: "list[Trace]") -> None:
 
 def follow_trace(path: str, options: TraceOptions) -> "PipeFeed | None":
     """The samples of a pipe as its lines arrive; None if it needs `load_trace` instead."""
-    from hurstream.traces.live import follow, is_live
-    from hurstream.traces.trace import Reading, conditions
+    from hurstream.traces.live import PipeFeed, can_follow
+    from hurstream.traces.trace import Options, Reading
 
-    line_by_line = ("column", "where", "unit", "difference", "time_column", "time_unit", "decimal")
-    flags = {name: getattr(options, name) for name in (*line_by_line, "fill", "date_order")}
-    if options != TraceOptions(**flags) or not is_live(path):
+    reading = Reading.of(Options(**_keywords(options)))
+    if not can_follow(path, reading):
         return None
-    reading = Reading(where=conditions(flags.pop("where")), **flags)
-    return follow(path, reading, lambda warning: warn([warning]))
+    return PipeFeed(path, reading, lambda warning: warn([warning]))

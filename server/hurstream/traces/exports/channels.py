@@ -1,7 +1,5 @@
 """Several channels as one CSV table, which reads back as the table that they were fitted to."""
 
-import csv
-import io
 from collections.abc import Iterable, Sequence
 from typing import IO
 
@@ -9,12 +7,9 @@ import numpy as np
 
 from hurstream._arrays import Floats
 from hurstream.traces.exports.export import Export, decimals, write_lines
-from hurstream.traces.exports.plain import numbers
-from hurstream.traces.files.cells import Unit
-from hurstream.traces.tables.names import hinted_unit, level_unit, named_unit
-
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-_FORMULA_STARTS = ("=", "+", "-", "@")
+from hurstream.traces.exports.plain import numbers, text_cell
+from hurstream.traces.tables.names import hinted_unit, level_unit
+from hurstream.traces.trace import TIME_UNITS
 
 
 def write_channels(
@@ -24,10 +19,7 @@ def write_channels(
     channels: Sequence[tuple[str, str]],
 ) -> None:
     """`channels` has each one's name and unit, and a block has a row for each."""
-    header = io.StringIO()
-    names = ("'" * name.lstrip().startswith(_FORMULA_STARTS) + name for name, _ in channels)
-    csv.writer(header, lineterminator="").writerow(["time", *names])
-    write_lines(file, [header.getvalue()])
+    write_lines(file, [",".join(["time", *(text_cell(name) for name, _ in channels)])])
     factors = np.array([[_as_named(*channel, export.slot_seconds)] for channel in channels])
     stamp, offset = f"{{:.{decimals(export.slot_seconds)}f}}".format, 0
     for block in blocks:
@@ -39,10 +31,10 @@ def write_channels(
 
 def _as_named(name: str, unit: str, slot_seconds: float) -> float:
     """What turns a sample into the unit that its column's name tells of, such as Mbit/s."""
-    named = named_unit(name) if named_unit(name) != Unit() else hinted_unit(name)
+    named = hinted_unit(name)
     if named.name == unit:
         return 1 / (named.factor * (slot_seconds if named.per_second else 1))
     level = level_unit(name) or ""
-    if unit in _SECONDS and level in _SECONDS:
-        return _SECONDS[unit] / _SECONDS[level]
+    if unit in TIME_UNITS and level in TIME_UNITS:
+        return TIME_UNITS[unit] / TIME_UNITS[level]
     return 100.0 if (unit, level) == ("share", "%") else 1.0

@@ -52,14 +52,14 @@ def write_packet_csv(file: IO[bytes], packets: FlowChunks, export: Export) -> No
     """`time,size`, the flow if there are several, and the marks. A log's size is its bytes."""
     own = ["time", "size", *["flow"] * (export.flows > 1)]
     names = [f"{name} mark" if name in own else name for name in export.marks]
-    write_lines(file, [",".join(map(_cell, own + names))])
+    write_lines(file, [",".join(map(text_cell, own + names))])
     row = ("{:.9f}" + ",{}" * (len(own + names) - 1)).format
     for chunk in packets:
         columns = chunk[0], export.by_role(chunk).get("bytes", chunk[1]), *chunk[2:]
         write_lines(file, map(row, *(column.tolist() for column in columns)))
 
 
-def _cell(text: str) -> str:
+def text_cell(text: str) -> str:
     """Text that a spreadsheet takes for one cell, and not for a formula."""
     text = f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-    return '"{}"'.format(text.replace('"', '""')) if set(text) & set(',;"') else text
+    return '"{}"'.format(text.replace('"', '""')) if set(text) & set(',;"\r\n') else text

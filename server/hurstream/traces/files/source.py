@@ -11,6 +11,7 @@ import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, BinaryIO, cast
 
@@ -25,22 +26,46 @@ _MEMORY_BYTES = 1 << 26  # so much of it stays in memory instead
 _MAGIC_BYTES = 8
 
 
-def _arrow_unpacker(codec: str) -> Callable[[BinaryIO], io.BufferedIOBase]:
-    def unpack(file: BinaryIO) -> io.BufferedIOBase:
+class _Feed(io.BufferedIOBase):
+    """A stream that notes when it has had nothing left to give."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self.ran_out = file, False
+
+    def readable(self) -> bool:
+        return True
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        data = self._file.read(-1 if size is None else size)
+        self.ran_out = not data
+        return data
+
+
+class _ArrowUnpacker(io.BufferedIOBase):
+    """pyarrow has one error for damage and for an early end. In the latter it asked for more."""
+
+    def __init__(self, codec: str, file: BinaryIO) -> None:
         import pyarrow as pa
 
-        return cast("io.BufferedIOBase", pa.CompressedInputStream(file, codec))
+        self._feed = _Feed(file)
+        self._stream = pa.CompressedInputStream(pa.PythonFile(self._feed, "r"), codec)
 
-    return unpack
+    def read1(self, size: int = -1, /) -> bytes:
+        try:
+            return bytes(self._stream.read1(size))
+        except OSError:
+            if self._feed.ran_out:
+                raise EOFError from None
+            raise
 
 
 _UNPACKERS: dict[bytes, Callable[[BinaryIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
     **{b"BZh%d1AY&" % level: bz2.BZ2File for level in range(1, 10)},
     b"\xfd7zXZ": lzma.LZMAFile,
-    b"\x28\xb5\x2f\xfd": _arrow_unpacker("zstd"),
-    b"\x50\x2a\x4d\x18": _arrow_unpacker("zstd"),  # pzstd begins with a frame to skip
-    b"\x04\x22\x4d\x18": _arrow_unpacker("lz4"),
+    b"\x28\xb5\x2f\xfd": partial(_ArrowUnpacker, "zstd"),
+    b"\x50\x2a\x4d\x18": partial(_ArrowUnpacker, "zstd"),  # pzstd begins with a frame to skip
+    b"\x04\x22\x4d\x18": partial(_ArrowUnpacker, "lz4"),
 }
 
 
@@ -105,10 +130,7 @@ class Source:
         except (OSError, zlib.error, lzma.LZMAError) as error:
             if not self._packed:
                 raise
-            if not str(error).startswith("Truncated"):  # pyarrow's EOFError
-                message = f"the compressed data is damaged ({error}): copy it again"
-                raise TraceError(message) from None
-            self.cut_short = True
+            raise TraceError(f"the compressed data is damaged ({error}): copy it again") from None
         return bytes(block)
 
     def blocks(self) -> Iterator[bytes]:

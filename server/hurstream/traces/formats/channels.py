@@ -2,7 +2,6 @@
 
 import dataclasses
 import re
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +12,14 @@ from hurstream.traces.formats import columns, request_lists, spans, stacks
 from hurstream.traces.slotting.rates import integrate
 from hurstream.traces.slotting.whole import Measurements, is_evenly_spaced, to_trace
 from hurstream.traces.tables import names
-from hurstream.traces.tables.table import Column, Table
+from hurstream.traces.tables.column import Column
+from hurstream.traces.tables.table import Table
 from hurstream.traces.tables.time_column import find_clock, read_seconds
 from hurstream.traces.trace import Reading, Trace, TraceError, choose, quoted
 
 # What a level's numbers may be in: the unit that it keeps, and how many of them make one of that.
 _LEVEL_UNITS = {unit: (unit, 1) for unit in ("s", "ms", "us", "share", "")}
 _LEVEL_UNITS |= {"ns": ("us", 1000), "%": ("share", 100)}
-_Slotting = Callable[[Measurements, Reading], Trace]
 
 
 class _Channel(NamedTuple):
@@ -69,7 +68,7 @@ def read_channels(table: Table, reading: Reading) -> list[Trace]:
 
 def _end_to_end(
     channel: _Channel, lengths: Floats, reading: Reading
-) -> tuple[_Channel, Floats | None, _Slotting]:
+) -> tuple[_Channel, Floats | None, spans.Slotting]:
     unit = channel.unit if isinstance(channel.unit, Unit) else Unit(per_second=True)
     series = Measurements("", channel.values, None, unit)
     series, slotting = spans.end_to_end(lengths, channel.column, series, reading)
@@ -164,7 +163,7 @@ def _common_rows(channels: list[_Channel], times: Floats | None, reading: Readin
     return rows
 
 
-def _slotting(channels: list[_Channel], times: Floats | None, reading: Reading) -> _Slotting:
+def _slotting(channels: list[_Channel], times: Floats | None, reading: Reading) -> spans.Slotting:
     if times is None or reading.difference or len(times) < 3:
         return to_trace
     amounts = [
@@ -184,12 +183,12 @@ def _slotting(channels: list[_Channel], times: Floats | None, reading: Reading) 
     )
 
 
-def _is_amount(channel: _Channel) -> bool:
-    return isinstance(channel.unit, Unit)
-
-
 def _trace(
-    channel: _Channel, table: Table, times: Floats | None, slotting: _Slotting, reading: Reading
+    channel: _Channel,
+    table: Table,
+    times: Floats | None,
+    slotting: spans.Slotting,
+    reading: Reading,
 ) -> Trace:
     own = dataclasses.replace(reading, warnings=list(reading.warnings))
     origin = f"column {quoted(channel.name)} of {table.format}"
@@ -209,9 +208,10 @@ def _without_holes(channel: _Channel, times: Floats | None, reading: Reading) ->
     values, holes = channel.values, np.isnan(channel.values)
     if not (count := int(holes.sum())):
         return values
-    with_zero = _is_amount(channel) and reading.fill == "zero" and not reading.difference
+    is_amount = isinstance(channel.unit, Unit)
+    with_zero = is_amount and reading.fill == "zero" and not reading.difference
     if count > len(values) / 2 and not with_zero:
-        advice = ", or give --fill zero if nothing means no traffic" * _is_amount(channel)
+        advice = ", or give --fill zero if nothing means no traffic" * is_amount
         raise TraceError(f"{count:,} of {len(values):,} rows have no value: leave it out{advice}")
     words = (
         f"filled {{}} of {quoted(channel.name)} {'with zero' if with_zero else 'by interpolation'}"
@@ -225,7 +225,7 @@ def _without_holes(channel: _Channel, times: Floats | None, reading: Reading) ->
 
 
 def _level(
-    series: Measurements, written: str, slotting: _Slotting, reading: Reading
+    series: Measurements, written: str, slotting: spans.Slotting, reading: Reading
 ) -> tuple[Trace, Reading]:
     """A slot's mean is its sum over its weight, which is the sum of a column of ones."""
     unit, per_unit = _LEVEL_UNITS[written]

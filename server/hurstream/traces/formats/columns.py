@@ -5,13 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hurstream.traces.files.cells import Unit, parse_unit
+from hurstream.traces.files.cells import Unit
 from hurstream.traces.formats import request_lists, spans, stacks
 from hurstream.traces.formats.packet_lists import kind_of_times, read_packets, rows_are_packets
 from hurstream.traces.slotting.rates import integrate
-from hurstream.traces.slotting.whole import Measurements, distinct, is_evenly_spaced, to_trace
+from hurstream.traces.slotting.whole import (
+    Measurements,
+    distinct,
+    is_evenly_spaced,
+    is_told_rates,
+    to_trace,
+)
+from hurstream.traces.tables.column import Column
 from hurstream.traces.tables.names import hinted_unit, named_unit, names_a_rate
-from hurstream.traces.tables.table import Column, Table
+from hurstream.traces.tables.table import Table
 from hurstream.traces.tables.time_column import (
     advances,
     find_clock,
@@ -19,7 +26,16 @@ from hurstream.traces.tables.time_column import (
     is_second_stamp,
     read_seconds,
 )
-from hurstream.traces.trace import ColumnError, Reading, Trace, TraceError, choose, listed, quoted
+from hurstream.traces.trace import (
+    ColumnError,
+    Pairs,
+    Reading,
+    Trace,
+    TraceError,
+    choose,
+    listed,
+    quoted,
+)
 
 _RATE_JITTER = 0.15  # of a step; rates that keep their times better are taken as evenly spaced
 
@@ -36,7 +52,7 @@ class Samples(NamedTuple):
     measurements: Measurements
     clock: Column | None
     column: Column
-    where: tuple[tuple[str, str], ...]  # what picked its rows
+    where: Pairs  # what picked its rows
 
 
 def understand(
@@ -98,7 +114,7 @@ def understand(
     are_rates = are_uneven_rates(column, series, reading)
     if not are_rates and reading.input_format is None and not reading.difference:
         if column.name and column.role != "size" and request_lists.are_all_ones(values, times):
-            return request_lists.count_rows(table, clock, column, reading)
+            return request_lists.tally(table, clock, column, "row", reading)
         if rows_are_packets(column, times, values, reading):
             return read_packets(table, clock, column, reading)
     stacks.refuse_interleaved(table, clock, reading)
@@ -109,8 +125,11 @@ def understand(
 
 def unit_of_column(column: Column, own: Unit, reading: Reading, *, timed: bool) -> Unit:
     """The unit in the cells, which is `own`, or else in the name. A mere hint yields to --unit."""
-    if own != Unit() or (own := named_unit(column.name)) != Unit():
-        return own
+    named = named_unit(column.name)
+    if own != Unit():  # `12 MB` under `MB/s` is a rate
+        return own._replace(per_second=own.per_second or named.per_second)
+    if named != Unit():
+        return named
     hint = hinted_unit(column.name)
     if reading.unit not in (None, hint.name):
         return own
@@ -127,7 +146,7 @@ def are_uneven_rates(column: Column, series: Measurements, reading: Reading) -> 
     assert series.times is not None
     if reading.difference or len(distinct(series.times)) < 3:
         return False
-    if series.unit.per_second or (parse_unit(reading.unit or "") or Unit()).per_second:
+    if series.unit.per_second or is_told_rates(reading):
         return not is_evenly_spaced(series.times, _RATE_JITTER)
     if (column.name and not names_a_rate(column.name)) or is_evenly_spaced(series.times):
         return False

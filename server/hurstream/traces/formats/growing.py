@@ -105,7 +105,9 @@ class LineFeed:
         if unit.per_second and step is None:
             raise TraceError("the values are rates and the lines have no times: give --slot")
         self.slot_seconds, self.unit = step, unit.name
-        self._factor, self._seconds = unit.factor, step if step and unit.per_second else 1.0
+        self._factor, self._of_a_step = unit.factor, 1.0
+        if step and unit.per_second:
+            self._factor, self._of_a_step = 1.0, unit.factor * step
         self._slotter = Slotter(step or 1.0, reading.difference, reading.fill, timed=bool(step))
         self._said: dict[str, int] = {}  # for each code, the count at its first warning
         self._line, self._rows, self._time = 1, 0, -np.inf
@@ -146,7 +148,7 @@ class LineFeed:
             steps = self._slotter.add(times, self._upright(values * self._factor), **how)
             for notice in self._slotter.repairs.notices():
                 self._say_once(notice)
-            return steps.values * self._seconds
+            return steps.values * self._of_a_step
 
     def _say_once(self, notice: Notice) -> None:
         if notice.code not in self._said:

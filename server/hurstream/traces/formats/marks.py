@@ -8,8 +8,9 @@ import numpy as np
 
 from hurstream._arrays import Floats, Integers
 from hurstream.traces.files.cells import Unit
+from hurstream.traces.tables.column import Column
 from hurstream.traces.tables.names import hinted_unit, mark_role, words_of
-from hurstream.traces.tables.table import Column, Table
+from hurstream.traces.tables.table import Table
 from hurstream.traces.trace import Reading, Trace, TraceError, listed, quoted
 
 # The usual names of what was sent, best first.

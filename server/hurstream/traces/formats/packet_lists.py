@@ -17,7 +17,8 @@ from hurstream.traces.slotting.binning import (
 )
 from hurstream.traces.slotting.counters import never_falls
 from hurstream.traces.slotting.whole import distinct, is_evenly_spaced
-from hurstream.traces.tables.table import Column, Table
+from hurstream.traces.tables.column import Column
+from hurstream.traces.tables.table import Table
 from hurstream.traces.tables.text import WIRESHARK_LIST
 from hurstream.traces.tables.time_column import read_seconds
 from hurstream.traces.trace import Reading, Trace, TraceError, duration

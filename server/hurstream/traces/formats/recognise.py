@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from hurstream._notices import Notice
 from hurstream.traces.files.decoding import Text, check_line_length, is_legacy_json, text_start
 from hurstream.traces.files.source import Source
 from hurstream.traces.formats import documents, wrappers
@@ -22,6 +23,11 @@ if TYPE_CHECKING:
 
 _SPARE_LINES = 1000  # for titles, headers and footers
 _MAX_DOCUMENT_BYTES = 1 << 29
+_LEGACY = Notice(
+    "legacy_encoding",
+    "the JSON is not in UTF-8, so its text may be garbled: "
+    "give its --encoding, such as cp1251, gbk or shift_jis",
+)
 _SCRIPT = re.compile(rb"(?:\d+ P \d+ \d+\r?\n){1,50}+(?:\d+ P |$)|[\d.]+ ON \d+ UDP .* PERIODIC ")
 
 
@@ -92,12 +98,16 @@ def _contents(source: Source, reading: Reading) -> Iterator["Table | Measurement
         raise TraceError("this is an old or locked Excel workbook: save it as xlsx or CSV")
     else:
         kind = documents.kind_of_json(text_start(source.head, reading.encoding))
-        if kind is not None and reading.encoding is None and is_legacy_json(source.head):
-            words = "the JSON is not in UTF-8, so its names may be garbled: give its --encoding"
-            reading.note("legacy_encoding", f"{words}, such as cp1251, gbk or shift_jis")
-        with source.stored(_Limits(kind == "document", reading)) as file:
-            text = Text(file, reading.encoding, source.progress)
-            yield _text_table(text, reading) if kind is None else _json(text, kind, reading)
+        is_legacy = kind and reading.encoding is None and is_legacy_json(source.head)
+        reading.warnings += [_LEGACY] if is_legacy else []
+        try:
+            with source.stored(_Limits(kind == "document", reading)) as file:
+                text = Text(file, reading.encoding, source.progress)
+                yield _text_table(text, reading) if kind is None else _json(text, kind, reading)
+        except TraceError as error:
+            if is_legacy:  # which may well be the cause
+                raise TraceError(f"{error}; {_LEGACY}") from None
+            raise
 
 
 def _text_table(text: Text, reading: Reading) -> "Table":

@@ -61,7 +61,7 @@ def _refuse_half_letters(damaged: Iterable[tuple[int, bytes]]) -> None:
     """In Shift JIS or GBK, the second byte of a letter may pass for a backslash."""
     for line, text in damaged:
         if re.search(rb"[\x80-\xff]\\", text):
-            raise TraceError(f"line {line} is not in UTF-8: give --encoding shift_jis, gbk or big5")
+            raise TraceError(f"line {line} has a backslash inside a letter")
 
 
 def table_of_objects(records: list[Any], format: str = "a JSON list") -> Table:

@@ -11,8 +11,9 @@ from hurstream.traces.files.cells import Unit
 from hurstream.traces.formats import marks, stacks
 from hurstream.traces.slotting import binning
 from hurstream.traces.slotting.whole import distinct, is_evenly_spaced
-from hurstream.traces.tables.names import hinted_unit, named_unit, names_a_rate
-from hurstream.traces.tables.table import Column, Table
+from hurstream.traces.tables.column import Column
+from hurstream.traces.tables.names import hinted_unit, named_unit
+from hurstream.traces.tables.table import Table
 from hurstream.traces.tables.time_column import is_index, read_seconds
 from hurstream.traces.trace import (
     Reading,
@@ -77,14 +78,14 @@ def kind_of_rows(table: Table, clock: Column, reading: Reading) -> str | None:
     times = read_seconds(table, clock, reading)
     if _keep_time(times[~np.isnan(times)]):
         return None
-    is_evident = describes_requests(table) and not any(map(_holds_rates, table.columns))
+    is_evident = describes_requests(table) and not any(c.holds_rates for c in table.columns)
     return "request" if is_evident or reading.unit == "requests" else None
 
 
 def _evident_event(
     table: Table, clock: Column, chosen: Column | None, reading: Reading
 ) -> str | None:
-    if reading.unit not in (None, "bytes", "packets", "requests"):
+    if reading.unit not in binning.COUNTED_UNITS:
         return None
     numeric = [c for c in table.columns if c.kind == "number" and c is not clock]
     is_json = table.is_json
@@ -95,7 +96,8 @@ def _evident_event(
         chosen and (reading.input_format or not requests)
     ):
         return None
-    if any(map(_holds_rates, wanted)) and (chosen or not (requests and (is_json or reading.unit))):
+    are_rates = any(column.holds_rates for column in wanted)
+    if are_rates and (chosen or not (requests and (is_json or reading.unit))):
         return None
     names = [c.name for c in numeric if not requests and not is_index(table, c, reading)]
     if not (requests or names) or (len(names) == 1 and reading.input_format):
@@ -116,10 +118,6 @@ def _evident_event(
             f"give --column to read one of {listed(names)}",
         )
     return "request"
-
-
-def _holds_rates(column: Column) -> bool:
-    return names_a_rate(column.name) or any(cell.endswith(("/s", "ps")) for cell in column.head)
 
 
 def _look_like_arrivals(times: Floats) -> bool:
@@ -152,8 +150,7 @@ def tally(
     marked: Sequence[Column] = (),
 ) -> Trace:
     """The sum of `column` in each slot; or the count of rows, which then keep their marks."""
-    if reading.unit not in (None, "bytes", "packets", "requests"):
-        raise TraceError(f"--unit must be bytes, packets or requests here, not {reading.unit!r}")
+    binning.check_unit(reading)
     seconds = read_seconds(table, clock, reading)
     kept = ~np.isnan(seconds)
     reading.skip("no_time", int(np.sum(~kept)), "left out {} without a time")
@@ -181,8 +178,6 @@ def tally(
     times = binning.nanoseconds(seconds[kept])
     slot, is_fine = _slot(times, reading)
     values, elapsed = binning.bin_amounts(times, amounts, slot, reading, noun)
-    if not np.isfinite(values).all():
-        raise TraceError("the values are too large to compute with: scale them down")
     origin = f"{counted(len(elapsed), noun)} in {table.format}"
     if column is not None:
         origin = f"the sum of {quoted(table.name_of(column))} over {origin}"
@@ -228,7 +223,3 @@ def _slot(times: Integers, reading: Reading) -> tuple[float, bool]:
 def are_all_ones(values: Floats, times: Floats) -> bool:
     """Whether each row only says that something happened once."""
     return len(values) > 8 and bool(np.all(values == 1)) and not _keep_time(times)
-
-
-def count_rows(table: Table, clock: Column, column: Column, reading: Reading) -> Trace:
-    return tally(table, clock, column, "row", reading)

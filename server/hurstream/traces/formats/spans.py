@@ -7,15 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from hurstream._arrays import Floats
-from hurstream.traces.files.cells import Unit, parse_unit
 from hurstream.traces.slotting.rates import integrate
-from hurstream.traces.slotting.whole import Measurements, to_trace, unit_of
+from hurstream.traces.slotting.whole import Measurements, is_told_rates, to_trace, unit_of
 from hurstream.traces.tables import stamps
-from hurstream.traces.tables.names import hinted_unit, names_a_rate, words_of
-from hurstream.traces.tables.table import Column, Table
+from hurstream.traces.tables.column import Column
+from hurstream.traces.tables.names import names_a_rate, words_of
+from hurstream.traces.tables.table import Table
 from hurstream.traces.tables.time_column import read_seconds
 from hurstream.traces.trace import Reading, Trace, TraceError, choose, quoted
 
+Slotting = Callable[[Measurements, Reading], Trace]
 _DURATION = re.compile(
     r"(?:(?:slot|step|sample|time) )?(?:duration|dur|interval|period|dt)(?: \w+)?"
 )
@@ -67,9 +68,7 @@ def with_durations(table: Table, clock: Column | None, reading: Reading) -> Colu
     lengths = table.numbers(column, reading)[0]
     has_unit = bool(stamps.named_unit(column.name) or stamps.hinted_unit(column.name, lengths))
     has_unit |= bool(reading.time_unit) or any(cell[-1].isalpha() for cell in column.head)
-    are_rates = (
-        any(map(_holds_rates, wanted)) or (parse_unit(reading.unit or "") or Unit()).per_second
-    )
+    are_rates = any(column.holds_rates for column in wanted) or is_told_rates(reading)
     is_timed = np.all(lengths >= 0) and np.count_nonzero(lengths) > 1
     if is_timed and has_unit and (are_rates or _is_steady(lengths[lengths > 0])):
         return _as_clock(table, column, reading)
@@ -84,7 +83,7 @@ def with_durations(table: Table, clock: Column | None, reading: Reading) -> Colu
 
 def end_to_end(
     lengths: Floats, column: Column, series: Measurements, reading: Reading
-) -> tuple[Measurements, Callable[[Measurements, Reading], Trace]]:
+) -> tuple[Measurements, Slotting]:
     """The values of rows that last these seconds, and how to put them into slots."""
     ends, values = np.cumsum(lengths), series.values
     if _is_steady(lengths):
@@ -107,10 +106,6 @@ def _as_clock(table: Table, column: Column, reading: Reading) -> Column:
         raise TraceError(f"column {quoted(column.name)} lacks durations: give --time-column none")
     table.keep_rows(lengths > 0, "no_time")
     return column
-
-
-def _holds_rates(column: Column) -> bool:
-    return names_a_rate(column.name) or hinted_unit(column.name).per_second
 
 
 def _warn_of_calendar(table: Table, wanted: list[Column], reading: Reading) -> None:

@@ -7,9 +7,10 @@ import numpy as np
 
 from hurstream._arrays import Integers
 from hurstream.traces.slotting.whole import distinct
+from hurstream.traces.tables.column import Column
 from hurstream.traces.tables.names import words_of
 from hurstream.traces.tables.picks import find_picks, is_one_of
-from hurstream.traces.tables.table import Column, Table
+from hurstream.traces.tables.table import Table
 from hurstream.traces.tables.time_column import read_seconds
 from hurstream.traces.trace import (
     MAX_SLOTS,
@@ -28,6 +29,10 @@ _SERIES_NAMES = ("series", "metric", "metric_name", "_measurement", "_field", "_
 _SOURCE_NAMES = ("iface", "interface", "device", "host", "hostname", "instance", "node", "table")
 _MOST_SERIES = 100_000
 _KIND_NAMES = re.compile(r"(event )?(event|type|kind|action|op|operation|dir|direction|phase)")
+_EVENT = re.compile(
+    r"(?i)sen[dt]|rec(v|eived?)|rcvd?|[rt]x|(en|de)q(ueued?)?|drop(ped)?|forward(ed)?"
+    r"|arriv(e|ed|al)|depart(ed|ure)?|start(ed)?|begin|end(ed)?|finish(ed)?"
+)
 _MOST_KINDS = 16
 _Labels = tuple[list[str], Integers]
 
@@ -92,6 +97,7 @@ def warn_of_kinds(table: Table, clock: Column, sizes: Column | None, reading: Re
         is_kind = (
             _KIND_NAMES.fullmatch(words_of(column.name)) if column.name else is_code or is_leading
         )
+        is_kind = is_kind or sum(bool(_EVENT.fullmatch(cell)) for cell in {*column.head}) > 1
         if is_kind and column not in (clock, sizes) and index not in picked:
             labels = [label for label in (table.labels(column, _MOST_KINDS) or [[]])[0] if label]
             if len(labels) > 1:

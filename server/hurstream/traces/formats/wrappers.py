@@ -138,10 +138,14 @@ def _own_rows(node: dict[str, Any]) -> Records:
     lists = {key: value for key, value in node.items() if isinstance(value, list) and value}
     flat = {k: v for k, v in lists.items() if not any(isinstance(c, list | dict) for c in v)}
     nested = [rows for rows in lists.values() if all(isinstance(row, list) for row in rows)]
+    about = node | (meta if isinstance(meta := node.get("meta"), dict) else {})
+    step = about["step"] if type(about.get("step")) in (int, float) else 0
     if len(nested) == 1:
         width = len(nested[0][0])
-        names = (v for v in flat.values() if len(v) == width and all(isinstance(c, str) for c in v))
-        rows = _named(nested[0], next(names, []))
+        names: list[str] = next((value for value in about.values() if _are_names(value, width)), [])
+        rows = _named(nested[0], names)
+        if step and (width == 1 or names == about.get("legend")):  # as RRDtool exports them
+            return [{"time": step * index, **row} for index, row in enumerate(rows)]
         if len(index := flat.get("index", [])) == len(rows):  # as pandas splits a frame
             return [{"": time, **row} for time, row in zip(index, rows, strict=True)]
         return rows
@@ -150,7 +154,7 @@ def _own_rows(node: dict[str, Any]) -> Records:
         columns = {key: cells for key, cells in flat.items() if len(cells) > longest / 2}
         if any(len(cells) < longest for cells in columns.values()):
             raise TraceError(f"the JSON's lists {listed(list(columns))} differ in length")
-        if len(columns) == 1 and type(step := node.get("step")) in (int, float) and step:
+        if len(columns) == 1 and step:
             columns = {"time": [step * row for row in range(longest)], **columns}
         return _named([list(row) for row in zip(*columns.values(), strict=True)], list(columns))
     keys = first.keys() if isinstance(first := next(iter(node.values())), dict) else ()
@@ -160,6 +164,11 @@ def _own_rows(node: dict[str, Any]) -> Records:
     if len(node) > _MOST_SIBLINGS and all(re.match(r"\d", key) for key in node):
         return [{"": k, **(v if isinstance(v, dict) else {"value": v})} for k, v in node.items()]
     return []
+
+
+def _are_names(value: Any, count: int) -> bool:
+    is_list = isinstance(value, list) and len(value) == count
+    return is_list and all(isinstance(name, str) for name in value)
 
 
 def _named(rows: list[list[Any]], names: list[str]) -> Records:

@@ -19,6 +19,7 @@ from hurstream.traces.trace import (
 
 NANOSECONDS = 10**9
 DEFAULT_SLOT_SECONDS = 0.01
+COUNTED_UNITS = (None, "bytes", "packets", "requests")
 _WALL_CLOCK = 10**8 * NANOSECONDS  # later times are dates, earlier ones count from some start
 _HARMLESS_SLOTS = 10**6  # so few may be allocated even if a single gap takes nearly all
 
@@ -36,12 +37,16 @@ def nanoseconds(seconds: Floats) -> Integers:
     return np.rint(seconds * (NANOSECONDS // tick)).astype(np.int64) * tick
 
 
+def check_unit(reading: Reading) -> None:
+    if reading.unit not in COUNTED_UNITS:
+        raise TraceError(f"--unit must be bytes, packets or requests here, not {reading.unit!r}")
+
+
 def bin_packets(batches: Iterable[PacketBatch], reading: Reading, origin: str) -> Trace:
     """Count the bytes or packets in each slot, from the first packet's to the last one's."""
     if reading.difference:
         raise TraceError(f"--difference is for counters, not for {origin}")
-    if reading.unit not in (None, "bytes", "packets", "requests"):
-        raise TraceError(f"--unit must be bytes, packets or requests here, not {reading.unit!r}")
+    check_unit(reading)
     slot_seconds = reading.slot_seconds or DEFAULT_SLOT_SECONDS
     slot = round(slot_seconds * NANOSECONDS)
     tally = _Tally()

@@ -15,6 +15,7 @@ CUMULATIVE = Notice(
 )
 MEMORY = 256  # the increases before a fall that it is judged by
 _BURST = 4  # times the largest of those; an increase beyond that is not believed
+_EVIDENCE = 8  # increases; fewer do not show what a leap is
 _WRAP = 2.0**32  # SNMP's Counter32, and the counters of many network cards
 
 
@@ -36,8 +37,20 @@ def natural_fall(totals: Floats) -> float:
     return largest if dips >= max(3, len(steps) / 100) else 0.0
 
 
+def _credible_before_leap(totals: Floats, gains: Floats, lengths: Floats, at: int) -> float:
+    """The most that a step can be believed to gain, if increase `at` is beyond that; else 0."""
+    if at < _EVIDENCE or gains[at] != totals[at + 1] - totals[at]:  # the latter has been mended
+        return 0.0
+    earlier = slice(max(at - MEMORY, 0), at)
+    credible = _BURST * float(np.fmax.reduce(gains[earlier] / lengths[earlier], initial=0))
+    return credible if gains[at] / lengths[at] > credible else 0.0
+
+
 class Increases:
-    """A fall waits for the reading after it. `natural` is `natural_fall` of the whole, if known."""
+    """A fall or a leap waits for the reading after it.
+
+    `natural` is `natural_fall` of the whole, if that is known.
+    """
 
     def __init__(self, step: float, repairs: Repairs, natural: float | None = None) -> None:
         self._step, self._repairs, self._natural = step, repairs, natural
@@ -64,7 +77,9 @@ class Increases:
             self._judge(totals, gains, lengths, fall)
             searched = fall + 1
         self._look_for_return(totals, gains, searched, end)
-        kept = max(end - MEMORY, 0)
+        if not last and end > done and _credible_before_leap(totals, gains, lengths, end - 1):
+            end -= 1
+        kept = max(end - MEMORY - 1, 0)
         self._rows, self._gains = rows.part(kept), gains[kept:end].copy()
         return rows.part(done + 1, end + 1)._replace(values=gains[done:end])
 
@@ -94,6 +109,12 @@ class Increases:
             if self._are_natural(totals[own], -gains[own], most)[0]:
                 return
         before, low = totals[both]
+        if credible := _credible_before_leap(totals, gains, lengths, fall - 1):
+            around = slice(fall - 1, fall + 1)
+            if 0 <= (across := (low - totals[fall - 1]) / lengths[around].sum()) <= credible:
+                gains[around] = across * lengths[around]
+                self._repairs.add("high_reading")
+                return
         rates = gains[first:fall] / lengths[first:fall]
         rates = rates[rates >= 0]
         largest = rates.max(initial=0)

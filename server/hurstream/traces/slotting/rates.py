@@ -49,6 +49,4 @@ def integrate(series: Measurements, reading: Reading) -> Trace:
     reading.warnings += repairs.notices()
     totals = np.concatenate([[0], np.cumsum(rates[1:] * lengths)])
     values = np.diff(np.interp(start + slot * np.arange(math.floor(slots) + 1), times, totals))
-    if not np.isfinite(values).all():
-        raise TraceError("the values are too large to compute with: scale them down")
     return reading.outcome(values, slot, unit.name, f"{series.origin}, uneven rates integrated")

@@ -12,6 +12,7 @@ _WORDS = {
     "repeated_time": ("row", "averaged {} with a repeated time"),
     "rows_too_close": ("row", "merged {} too close to another"),
     "low_reading": ("low reading", "left out {} of a counter that then went on as before"),
+    "high_reading": ("high reading", "left out {} of a counter that then went on as before"),
     "counter_wrapped": ("time", "the counter wrapped at 2^32 {}"),
     "counter_reset": ("time", "the counter was reset {}"),
     "counter_fell": ("time", "the total fell a little {}"),

@@ -67,7 +67,8 @@ def to_trace(series: Measurements, reading: Reading) -> Trace:
         raise too_long(f"there are {len(series.values):,} values")
     unit = unit_of(series.unit, reading)
     step = reading.slot_seconds
-    values = series.values * unit.factor
+    # A rate's factor waits for the step, so that so many a minute stay whole over a minute.
+    values = series.values * (1.0 if unit.per_second else unit.factor)
     if (series.times is not None or unit.name) and is_mirrored(values, reading):
         values = np.abs(values)
         reading.warnings.append(MIRRORED)
@@ -89,19 +90,22 @@ def to_trace(series: Measurements, reading: Reading) -> Trace:
     if unit.per_second:
         if step is None:
             raise TraceError("the values are rates and the file has no times: give --slot")
-        values, origin = values * step, f"{origin}, rates times {duration(step, digits=6)}"
+        values = values * (unit.factor * step)
+        origin += f", rates times {duration(step, digits=6)}"
     if step and reading.slot_seconds:
         merged = _merge_slots(values, step, reading.slot_seconds)
         reading.skip("incomplete_slot", len(values) % round(reading.slot_seconds / step))
         values, step = merged, reading.slot_seconds
-    if not np.isfinite(values).all():
-        raise TraceError("the values are too large to compute with: scale them down")
     return reading.outcome(values, step, unit.name, origin)
 
 
 def is_mirrored(values: Floats, reading: Reading) -> bool:
     """Whether this is traffic drawn below the axis, as dashboards draw what is sent."""
     return not reading.difference and not np.any(values > 0) and bool(np.any(values < 0))
+
+
+def is_told_rates(reading: Reading) -> bool:
+    return (parse_unit(reading.unit or "") or Unit()).per_second
 
 
 def unit_of(own: Unit, reading: Reading) -> Unit:
@@ -196,7 +200,7 @@ def _on_grid(times: Floats, values: Floats, step: float, reading: Reading) -> Fl
 
 
 def _warn_of_a_leap(increases: Floats, reading: Reading) -> None:
-    """A high reading, or a first one of zero, cannot be told from a burst."""
+    """A counter that is set, or a first reading of zero, cannot be told from a burst."""
     slot = int(increases.argmax())
     is_busy = np.count_nonzero(increases) > max(len(increases) / 2, 16)
     if is_busy and increases[slot] > np.abs(increases).sum() / 2:

@@ -4,7 +4,7 @@ import functools
 import math
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 
 import numpy as np
@@ -69,7 +69,9 @@ _ZONES = {
     for pair in pairs.split()
     for is_summer, name in enumerate(pair.split("/"))
 }
-_OFFSET = re.compile(r"(?:UTC|GMT)?[+-](?:0\d|1[0-4]):?(?:00|30|45)|(?:UTC|GMT)[+-]1?\d")
+_OFFSET = re.compile(
+    r"(?:UTC|GMT)?[+-](?:0\d|1[0-4]):?(?:00|30|45)|(?:UTC|GMT)[+-]1?\d|[+-]0\d|\+1[0-4]"
+)
 # dstat's 03-06 09:00:00. The year 2000 has every day that there is.
 _YEARLESS = re.compile(
     rf"(?:(\d\d?)([-/])(\d\d?)|(\d\d?)(\.)(\d\d?)\.|(\d\d?)([-/ ])({_MONTH}))(?= +\d\d?:\d\d)", re.I
@@ -89,15 +91,36 @@ def is_date(cell: str) -> bool:
 
 def go_together(day: str, clock: str) -> bool:
     """Whether these are a day and a time of day, or a time and its AM or PM."""
-    return is_clock(clock) and is_date(f"{day} {clock}")
+    return is_clock(clock.removesuffix("]")) and is_date(f"{day} {clock}")
 
 
 def is_zone(cell: str) -> bool:
     return cell in _ZONES or bool(_OFFSET.fullmatch(cell))
 
 
-def takes_zone(date: str, zone: str) -> bool:
-    return ":" in date and not is_clock(date) and parse_date(f"{date} {zone}", "dmy") is not None
+def lacks_zone(date: str) -> bool:
+    """Whether this is a day with a time of day, and no more."""
+    return ":" in date and not is_clock(date) and parse_date(f"{date} +01:00", "dmy") is not None
+
+
+def zone_seconds(zone: str) -> float:
+    """East of Greenwich; 0 for what is no zone."""
+    there = parse_date(f"2000-02-29 00:00:00 {zone}", "dmy")
+    return 0.0 if there is None else _LEAP_DAY - there
+
+
+def steadiest_factor(seconds: Floats, offsets: Floats, factors: Sequence[int]) -> int:
+    """The first that best keeps the times in step where their offset changes.
+
+    The times beside a zone may be in UTC already, and then no factor but 0 does.
+    """
+    known = ~np.isnan(seconds)
+    steps, changes = np.diff(seconds[known]), np.diff(offsets[known])
+    if not changes.any():
+        return factors[0]
+    leaps, changes = (steps - np.median(steps))[changes != 0], changes[changes != 0]
+    possible = (factor for factor in factors if not np.any(changes * factor % 900))
+    return min(possible, key=lambda factor: np.abs(leaps + changes * factor).sum())
 
 
 def unknown_zone(cell: str) -> str | None:
@@ -106,11 +129,15 @@ def unknown_zone(cell: str) -> str | None:
 
 
 def leaves_day_open(cell: str) -> bool:
-    """Whether the cell has no day, or one that may be a month."""
+    """Whether the cell has no day or no year, or a day that may be a month."""
+    if is_clock(cell) or _lacks_year(cell):
+        return True
     match = _YEAR_LAST.fullmatch(_respelt(cell))
-    return is_clock(cell) or bool(
-        match and match[2] != "." and int(match[1]) <= 12 >= int(match[3])
-    )
+    return bool(match and match[2] != "." and int(match[1]) <= 12 >= int(match[3]))
+
+
+def _lacks_year(cell: str) -> bool:
+    return bool(_YEARLESS.match(cell) or _NAMED_YEARLESS.fullmatch(cell))
 
 
 def _respelt(cell: str) -> str:
@@ -136,8 +163,8 @@ def in_evident_order(
 ) -> tuple[Floats, str | None]:
     """What `parse` makes of a column like `example`, and the order of day and month if it shows."""
     if is_clock(example):
-        return _over_midnight(parse("dmy")), None
-    if _YEARLESS.match(example) or _NAMED_YEARLESS.fullmatch(example):
+        return over_midnight(parse("dmy")), None
+    if _lacks_year(example):
         parse = functools.partial(_over_new_year, parse)
     match = _YEAR_LAST.fullmatch(_respelt(example))
     if order or not match or match[2] == ".":  # nobody writes the month first with dots
@@ -172,7 +199,7 @@ def _over_new_year(parse: Callable[[str], Floats], order: str) -> Floats:
     return seconds
 
 
-def _over_midnight(clocks: Floats) -> Floats:
+def over_midnight(clocks: Floats) -> Floats:
     known = ~np.isnan(clocks)
     if clocks[known].max(initial=0) < DAY:
         clocks[known] = np.unwrap(clocks[known], period=DAY)

@@ -10,6 +10,13 @@ _NFDUMP_NAMES = (
     rb"(Date (?:first seen|last seen|flow start|flow end|flow received)|Event time"
     rb"|(?:X-)?(?:Src|Dst) (?:IP Addr(?::Port)?|Pt|AS)|(?:In|Out) (?:Byte|Pkt))"
 )
+# sar --human and dstat write bytes a second as 12B and 877.5k, where k is 1024.
+_SHORT_RATES = [
+    (rb"(?<=\d)k\b", b"K"),
+    (rb"(?<=\d)([KMGT])\b", rb"\1iB/s"),
+    (rb"(?<=\d)B\b", b"B/s"),
+]
+_SAR_NAMES = rb"(?=.*[a-z]/s\b|.*kB/s| +IFACE )(?=(?: +[%A-Za-z]\S*){2,} *$)"
 _IFSTAT = re.compile(rb"(?m)^(.*)\n((HH:MM:SS)?(?: +(KB/s|Kbps) in +\4 out)+ *)$")
 
 
@@ -35,9 +42,15 @@ _DIALECTS = {
     rb"# hostname;interval;": Dialect(
         "sadf's output", [(rb"# (?=hostname;)", b""), (rb"^.*;LINUX-RESTART.*", b"#")]
     ),
-    rb"[\d:]{8}( [AP]M)? +IFACE ": Dialect(
-        "sar's output",
-        [(rb"^[\d:]{8}(?: [AP]M)?(?= +IFACE )", b"Time")],
+    rb"[\d:]{8}( [AP]M)?" + _SAR_NAMES: Dialect(
+        "sar's output", [(rb"^[\d:]{8}(?: [AP]M)?" + _SAR_NAMES, b"Time"), *_SHORT_RATES]
+    ),
+    rb"(?=-).*-net/\S+-": Dialect(
+        "dstat's output", [(rb"^-.*", b"#"), (rb"\|", b" "), *_SHORT_RATES]
+    ),
+    rb".*\d\.\d{6,9} (.* )?(IP6? (\(|\S+ > )|ethertype )": Dialect(
+        "tcpdump's output",
+        [(rb"^(?:\t| {4}(?! *\d+  ))", b"#"), (rb": tcp (?=\d+$)", b": TCP, length ")],
     ),
     rb"ts,te,td,|firstSeen,duration,": Dialect("nfdump's output", (), "netflow"),
     rb"(Date first seen|Date flow start|Event time) .* Proto ": Dialect(
@@ -70,6 +83,7 @@ _DIALECTS = {
             (rb"^(?!stream|$)", b"#"),
         ],
     ),
+    rb"\[\d{10}(\.\d+)?\] ": Dialect(None, [(rb"^\[([\d.]+)\]", rb"\1")]),  # as of ping -D
     # Wireshark's `Mar 14, 2024 09:00:00`, whose comma tshark leaves unquoted between commas.
     rb".*[A-Z][a-z]{2} +\d\d?, \d{4} \d\d:": Dialect(None, [(rb", (?=\d{4} \d\d:\d\d:)", b" ")]),
 }

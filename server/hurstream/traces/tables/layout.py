@@ -21,7 +21,7 @@ from hurstream.traces.tables.rows import (
 )
 from hurstream.traces.tables.separators import find_separator
 from hurstream.traces.tables.shapes import Shape
-from hurstream.traces.trace import NoRowsError, Reading, TraceError, listed, quoted
+from hurstream.traces.trace import NoRowsError, Pairs, Reading, TraceError, listed, quoted
 
 _MAX_HEAD_BYTES = 1 << 23
 _MOST_LINES_SEARCHED = 200_000  # for the first rows that --where picks
@@ -118,7 +118,7 @@ def _picked(
     first: int,
     rest: tuple[Iterator[str], int],
     separator: str,
-    where: tuple[tuple[str, str], ...],
+    where: Pairs,
 ) -> tuple[list[TextRow], Picks]:
     """Where rows are of several shapes, only the header and those that --where picks."""
     if (

@@ -48,6 +48,8 @@ _HINTS = [
     )
 ]
 _PER_THING = re.compile(r" per (?!s(?:ec|econd)?\b)")
+_PERIODS = {"ms": 1e-3, "min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600, "day": 86400}
+_PER_PERIOD = re.compile(rf"(?: per | ?/ ?)({'|'.join(_PERIODS)})\b")
 _TIME_WORDS = {
     "ms": "ms|msecs?|millis|milliseconds",
     "us": "[uµμ]s|usecs?|micros|microseconds",
@@ -125,6 +127,13 @@ def hinted_unit(name: str) -> Unit:
     if (exact := named_unit(name)) != Unit():
         return exact
     words = words_of(name)
+    if period := _PER_PERIOD.search(words):
+        unit = _unit_in_words(name, words.replace(period[0], " per s"))
+        return unit._replace(factor=unit.factor / _PERIODS[period[1]]) if unit.per_second else unit
+    return _unit_in_words(name, words)
+
+
+def _unit_in_words(name: str, words: str) -> Unit:
     for pattern, base in _HINTS:
         if match := pattern.search(words):
             found = match.groupdict()

@@ -6,13 +6,14 @@ import numpy as np
 
 from hurstream._arrays import Floats
 from hurstream.traces.slotting.whole import distinct, find_step, is_evenly_spaced
-from hurstream.traces.tables.dates import DAY
+from hurstream.traces.tables.dates import DAY, over_midnight
 from hurstream.traces.tables.names import split_name, time_unit_of, words_of
 from hurstream.traces.trace import TIME_UNITS, Reading, quoted
 
 EPOCH_RANGE = (3e8, 4.2e9)  # seconds from 1979 to 2103
 _SERIAL_RANGE = (25569, 73051)  # a spreadsheet's days from 1970 to 2100
 _COMPACT = "compact"  # 20240131, with hours, minutes and seconds or without
+_CLOCK = "clock"  # 235959
 _LONG_UNITS = {"min": "mins?|minutes?", "h": "hrs?|hours?", "d": "days?"}
 
 
@@ -46,6 +47,8 @@ def evident_unit(times: Floats, name: str, reading: Reading) -> str | None:
     for unit in ("ms", "us", "ns"):
         if EPOCH_RANGE[0] < middle * TIME_UNITS[unit] < EPOCH_RANGE[1]:
             return unit
+    if _skip_like_a_clock(times):
+        return _CLOCK
     if not _SERIAL_RANGE[0] < times.min() <= times.max() < _SERIAL_RANGE[1]:
         return None
     if "date" in name.casefold():
@@ -64,7 +67,28 @@ def evident_unit(times: Floats, name: str, reading: Reading) -> str | None:
     return None
 
 
+def _skip_like_a_clock(times: Floats) -> bool:
+    """Whether whole numbers leap from 90059 to 90100, and are in step as times of day."""
+    if not 10_000 <= times.max() < 240_000 or np.any(times[:1000] % 100 >= 60):
+        return False
+    seconds = from_clock(times)
+    if np.isnan(seconds).any() or np.any(times % 1):
+        return False
+    leaps = (np.diff(distinct(each)) for each in (times, seconds))
+    as_numbers, as_clock = (np.count_nonzero(each > each.min(initial=DAY)) for each in leaps)
+    return bool(as_numbers > 2 * as_clock + 1)
+
+
+def from_clock(numbers: Floats) -> Floats:
+    """The seconds of the day from 235959, or NaN."""
+    hours, minutes, seconds = numbers // 10_000, numbers // 100 % 100, numbers % 100
+    valid = (numbers >= 0) & (hours <= 24) & (minutes < 60) & (seconds < 61)
+    return np.where(valid, hours * 3600 + minutes * 60 + seconds, np.nan)
+
+
 def to_seconds(numbers: Floats, unit: str) -> Floats:
+    if unit == _CLOCK:
+        return over_midnight(from_clock(numbers))
     if unit == _COMPACT:
         return from_compact(numbers)
     scale = TIME_UNITS[unit]

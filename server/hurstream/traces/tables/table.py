@@ -6,10 +6,10 @@ memory grows with the columns in use and not with the file.
 
 import bisect
 import itertools
-import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -19,36 +19,12 @@ from hurstream.traces.files import cells
 from hurstream.traces.files.cells import Unit
 from hurstream.traces.tables import arrow, conversions, dates, intervals, stamps
 from hurstream.traces.tables.arrow import RowBatch
-from hurstream.traces.tables.names import role_of, words_of
+from hurstream.traces.tables.column import Column, join_dates
 from hurstream.traces.tables.rows import SAMPLE_ROWS, commonest_kind
 from hurstream.traces.trace import NoRowsError, Reading, Trace, TraceError
 
 Scan = Callable[[Sequence[int]], Iterable[RowBatch]]  # all rows of the fields with these indices
 _HELD_BYTES = 1 << 27  # a smaller file is parsed once, and its cells are kept
-_CLOCK_PARTS = {"hour": 3600, "minute": 60, "second": 1}
-_OFFSET_NAME = re.compile(r"(utc|gmt|tz|(time ?)?zone) ?offset( \w+)?|tz|time ?zone")
-
-
-@dataclass(eq=False)
-class Column:
-    name: str  # empty without a header
-    fields: list[int]  # of the file: one, or a date with its time of day and its zone
-    kind: str = "text"  # or "number", "date" or "interval"
-    head: list[str] = field(default_factory=list)  # the first cells that hold anything
-    found_role: str | None = None  # where it turns out to be other than its name says
-    is_joined: bool = False  # whether its kind and head are settled, as a part of a date
-    # Of a date: the columns of its year, month and day; and those that add to it, with their units
-    # in seconds.
-    calendar: Sequence["Column"] = ()
-    parts: dict["Column", int] = field(default_factory=dict)
-
-    @property
-    def role(self) -> str | None:
-        return self.found_role or role_of(self.name)
-
-    def join(self, other: "Column") -> None:
-        self.fields, self.head = self.fields + other.fields, [f"{self.head[0]} {other.head[0]}"]
-        self.kind, self.is_joined = "date", True
 
 
 class Table:
@@ -82,8 +58,7 @@ class Table:
         self._dates: dict[Column, Floats] = {}
         self._lines: list[range | Integers] = []
         self._survey()
-        self._join_dates()
-        self._join_numbers()
+        join_dates(self.columns)
 
     @property
     def names(self) -> list[str]:
@@ -147,14 +122,30 @@ class Table:
         return self._dates[column]
 
     def _seconds(self, column: Column, order: str, reading: Reading) -> Floats:
+        def added(parts: dict[Column, int]) -> Floats:
+            return np.asarray(sum(self.numbers(c, reading)[0] * by for c, by in parts.items()))
+
         if column.calendar:
-            year, month, day = (self.numbers(part, reading)[0] for part in column.calendar)
-            seconds = stamps.from_compact(year * 10_000 + month * 100 + day)
+            seconds = stamps.from_compact(added(column.calendar))
         else:
             seconds = conversions.read_dates(self._cells(column), column.head[0], order)
-        for part, unit in column.parts.items():
-            seconds += unit * self.numbers(part, reading)[0]
+        if column.clock:
+            seconds += stamps.from_clock(added(column.clock))
+        if column.zone:
+            offsets, factors = self._offsets(column.zone, reading)
+            if not self._is_continued:
+                column.zone_factor = dates.steadiest_factor(seconds, offsets, factors)
+            seconds += offsets * (column.zone_factor or 0)
         return seconds
+
+    def _offsets(self, zone: Column, reading: Reading) -> tuple[Floats, tuple[int, ...]]:
+        """Each row's offset from UTC, and what it may have to be multiplied by, likeliest first."""
+        if zone.kind == "number":  # in hours, minutes or seconds, to the east or to the west
+            with suppress(TraceError):
+                offsets = np.nan_to_num(self.numbers(zone, reading)[0])
+                return offsets, (0, -3600, -60, -1, 3600, 60, 1)
+        names, rows = self.labels(zone) or ([], [])
+        return np.array(list(map(dates.zone_seconds, names)))[rows], (-1, 0)
 
     def intervals(self, column: Column) -> tuple[Floats, Floats]:
         """The starts and the ends."""
@@ -224,43 +215,6 @@ class Table:
         if not has_rows:
             raise NoRowsError("found no rows of numbers")
 
-    def _join_dates(self) -> None:
-        """A day, a time of day and a zone may each have a field of their own."""
-        filled = [column for column in self.columns if column.head]
-        for day, clock in itertools.pairwise(filled):
-            is_next = clock.fields[0] == day.fields[0] + 1
-            if is_next and clock.kind == "date" and dates.go_together(day.head[0], clock.head[0]):
-                day.join(clock)
-        zone = next((c for c in filled if all(map(dates.is_zone, c.head))), None)
-        dated = next((c for c in filled if c.kind == "date"), None)
-        if zone and dated and dates.takes_zone(dated.head[0], zone.head[0]):
-            is_beside = 0 < zone.fields[0] - dated.fields[-1] <= 1
-            if is_beside or re.search(r"(?i)zone|tz|offset", zone.name):
-                dated.join(zone)
-                zone.is_joined, zone.kind = True, "text"
-
-    def _join_numbers(self) -> None:
-        """So may a year, a month, a day, an hour and an offset from UTC, as plain numbers."""
-        named = {words_of(c.name): c for c in self.columns if c.kind == "number"}
-        dated = next((c for c in self.columns if c.kind == "date"), None)
-        calendar = [named[name] for name in ("year", "month", "day") if name in named]
-        if dated is None and len(calendar) == 3 and re.fullmatch(r"\d{4}", calendar[0].head[0]):
-            dated = calendar[0]
-            dated.head = ["-".join(day) for day in zip(*(c.head for c in calendar), strict=False)]
-            dated.kind, dated.is_joined, dated.calendar = "date", True, calendar
-        if dated is None:
-            return
-        if ":" not in dated.head[0] and len({*dated.head}) < len(dated.head):
-            for name in itertools.takewhile(named.__contains__, _CLOCK_PARTS):
-                if _are_within(named[name], 60):
-                    dated.parts[named[name]] = _CLOCK_PARTS[name]
-        for name, column in named.items():
-            is_zone = _OFFSET_NAME.fullmatch(name) and _are_within(column, 14)
-            if is_zone and (dated.parts or dates.takes_zone(dated.head[0], "+01:00")):
-                dated.parts[column] = -3600
-        for part in (*dated.calendar[1:], *dated.parts):
-            part.found_role = "index"
-
     def _decimal_mark(self, column: Column, own: list[str], reading: Reading) -> str:
         if reading.decimal:
             return cells.MARKS[reading.decimal]
@@ -272,11 +226,6 @@ class Table:
             return cells.guess_mark(own, commas_likely=self.separator == ";")
         except TraceError as error:
             raise TraceError(f"in column {self.name_of(column)!r}, {error}") from None
-
-
-def _are_within(column: Column, most: int) -> bool:
-    wholes = (re.fullmatch(r"[+-]?(\d\d?)(?:\.\d+)?", cell) for cell in column.head)
-    return all(match and int(match[1]) <= most for match in wholes)
 
 
 def _filled(array: pa.Array) -> list[str]:

@@ -6,12 +6,12 @@ from contextlib import suppress
 import numpy as np
 
 from hurstream._arrays import Floats
-from hurstream.traces.files.cells import Unit, parse_unit
-from hurstream.traces.slotting.whole import distinct, is_evenly_spaced
+from hurstream.traces.slotting.whole import distinct, is_evenly_spaced, is_told_rates
 from hurstream.traces.tables import stamps
+from hurstream.traces.tables.column import Column
 from hurstream.traces.tables.names import split_name
 from hurstream.traces.tables.stamps import are_dates
-from hurstream.traces.tables.table import Column, Table
+from hurstream.traces.tables.table import Table
 from hurstream.traces.trace import Reading, TraceError, choose, quoted
 
 _AN_ID = r"(?i)[ _.](id|idx|index|step)$"  # time_id
@@ -40,17 +40,46 @@ def find_clock(table: Table, reading: Reading) -> Column | None:
         [column for column in usable if column.role == "gap"],
     ):
         if candidates:
-            return min(candidates, key=lambda column: bool(re.search(_AN_ID, column.name)))
+            clock = min(candidates, key=lambda column: bool(re.search(_AN_ID, column.name)))
+            return _finer_than_days(table, clock, usable, reading) or clock
     if spans := [column for column in table.columns if column.kind == "interval"]:
-        long = (column for column in usable if len(column.head[0]) >= 10)
-        dated = (c for c in long if are_dates(np.nan_to_num(table.numbers(c, reading)[0])))
-        return next(dated, spans[0])
+        return _stamps_of_several_runs(table, spans[0], usable, reading) or spans[0]
     _warn_of_unread_times(table, reading)
     if len(table.columns) == 1 or not usable:
         return None
     if reading.input_format not in (None, "samples"):
         return next((column for column in usable if column.role is None), None)
     return _unnamed_clock(table, usable, reading) or _seconds_from_zero(table, reading)
+
+
+def _finer_than_days(
+    table: Table, clock: Column, usable: list[Column], reading: Reading
+) -> Column | None:
+    """Where rows share a day that has no time of day, the numbers that do tell their times."""
+    first = clock.head[0] if clock.head else ""
+    is_day = ":" not in first if clock.kind == "date" else re.fullmatch(r"20\d{6}", first)
+    if not is_day or clock.clock or len({*clock.head}) > len(clock.head) / 2:
+        return None
+    others = [column for column in usable if column is not clock and column.kind == "number"]
+    finer = [column for column in others if column.role == "time"]
+    if not finer and clock.calendar:
+        finer = list(filter(None, [_unnamed_clock(table, others, reading)]))
+    for column in finer:
+        steps = np.diff(table.numbers(column, reading)[0])
+        if not np.any(steps < 0) and np.count_nonzero(steps > 0) >= len({*clock.head}):
+            return column
+    return None
+
+
+def _stamps_of_several_runs(
+    table: Table, spans: Column, usable: list[Column], reading: Reading
+) -> Column | None:
+    """Intervals are finer than the stamps beside them, but begin anew with each run."""
+    starts, ends = table.intervals(spans)
+    if not np.any(ends[1:] < starts[:-1]):
+        return None
+    long = (column for column in usable if len(column.head[0]) >= 10)
+    return next((c for c in long if are_dates(np.nan_to_num(table.numbers(c, reading)[0]))), None)
 
 
 def _seconds_from_zero(table: Table, reading: Reading) -> Column | None:
@@ -61,9 +90,7 @@ def _seconds_from_zero(table: Table, reading: Reading) -> Column | None:
     is_link = table.separator == "\t" and len(others) == 1 and not others[0].name
     if is_link and first.head[0] == "0.0":
         return first
-    if reading.slot_seconds or not (
-        is_link or (parse_unit(reading.unit or "") or Unit()).per_second
-    ):
+    if reading.slot_seconds or not (is_link or is_told_rates(reading)):
         return None
     reading.note("guessed_time_column", "took 0, 1, 2 for seconds; --time-column none undoes that")
     return first
@@ -206,7 +233,21 @@ def read_seconds(table: Table, clock: Column, reading: Reading, *, gaps: bool = 
     unit = unit or stamps.hinted_unit(clock.name, known) or "s"
     if not gaps:
         table.time_unit = unit
+    if unit == "s" and (fractions := _fractions(table, clock, reading)) is not None:
+        return numbers + fractions
     return stamps.to_seconds(numbers, unit)
+
+
+def _fractions(table: Table, clock: Column, reading: Reading) -> Floats | None:
+    """From `tv_usec` beside `tv_sec`, where rows share whole seconds."""
+    if "sec" not in clock.name or len({*clock.head}) == len(clock.head) or "." in clock.head[0]:
+        return None
+    for prefix, ticks in (("m", 1e3), ("u", 1e6), ("n", 1e9)):
+        name = clock.name.replace("sec", f"{prefix}sec")
+        if column := next((c for c in table.columns if c.name == name), None):
+            fractions = table.numbers(column, reading)[0] / ticks
+            return None if np.any(fractions >= 1) else fractions
+    return None
 
 
 def _request_trace_unit(table: Table, times: Floats, reading: Reading) -> str | None:
