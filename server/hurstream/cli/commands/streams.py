@@ -164,7 +164,7 @@ def _mean_at(rate: str, name: str, spec: dict[str, Any]) -> float:
     model = with_channels(spec)
     if (times := parse_times(rate)) is not None:
         if not (own := own_mean(spec) if model is None else model.expected_mean) > 0:
-            raise ValueError(f"{name!r} is noise with no rate that {rate} could multiply")
+            raise ValueError(f"{name!r} has no rate that {rate} could multiply")
         return own * times
     wanted = parse_rate(rate)
     if wanted.unit != spec["unit"]:
