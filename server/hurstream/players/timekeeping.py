@@ -12,6 +12,9 @@ Item = TypeVar("Item")
 
 TOO_LATE = "the play was over before the player was ready: give a later --start-at"
 OUTAGE_SECONDS = 1.0
+# Taking an item wakes the thread that makes the next. If that began at once, it would take the GIL
+# just as the player needs it to get going, and keep it for milliseconds.
+HANDOVER_SECONDS = 0.002
 
 
 class PlayError(ValueError):
@@ -72,8 +75,9 @@ def read_ahead(items: Iterable[Item], stalls: Stalls, depth: int = 4) -> Iterato
     def produce() -> None:
         try:
             for item in items:
+                ahead = ready.full()
                 ready.put((item,))
-                if stopped.is_set():
+                if stopped.wait(HANDOVER_SECONDS * ahead):
                     return
         except Exception as error:
             ready.put(error)
