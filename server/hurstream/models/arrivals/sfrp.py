@@ -2,7 +2,7 @@
 
 The default's intervals make the index of dispersion exactly 1 + 2c·T^(2H−1)/Γ(1 + 2H) at every
 time scale T. The classic form has the fractal renewal law of Jeong et al. 2007, section 2.2, which
-reaches that slope only at scales far beyond its cutoff.
+reaches that slope only at scales far beyond its cutoff. The paper's density lacks a power of that.
 """
 
 import functools

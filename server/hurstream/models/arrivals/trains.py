@@ -4,7 +4,8 @@ Each source sends packets of one size, back to back at the link's speed, in trai
 for a Pareto X ≥ 1. Its gaps are Pareto too, scaled to give it its share of the load. The mean
 train is ζ(α) packets, not the α/(α − 1) that the recipe has before rounding.
 
-Source: "Synthetic Traffic Generation", appendix B, with the tails left untruncated.
+Source: "Synthetic Traffic Generation", appendix B, with the tails left untruncated. It scales its
+gaps for 32-bit uniforms and fractional packets, which would miss the load here.
 """
 
 import math

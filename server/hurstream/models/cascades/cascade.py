@@ -4,7 +4,8 @@ Each interval gives the parts W and 1 − W of its traffic to its halves. Then
 τ(q) = −log₂(E[W^q] + E[(1 − W)^q]) and H = (τ(2) + 1)/2. A coin picks the half that gets W. That
 leaves τ as it is, and gives every slot the same mean.
 
-Source: Kirichenko, Radivilova and Kayali.
+Source: Kirichenko, Radivilova and Kayali. Their example, Beta(2.3, 2.5), has H = 0.884, and not the
+0.83 of the trace that it stands for.
 """
 
 import math

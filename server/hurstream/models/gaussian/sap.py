@@ -3,6 +3,7 @@
 If their coefficient φ has the variance-weighted law Beta(H − ½, 2 − 2H), then E[φ^k] is exactly the
 autocorrelation of F-ARIMA(0, H − ½, 0). The default integrates over that law, and the classic form
 draws from it. Source: Jeong et al. 2007, section 2.6, whose two processes have only short memory.
+Its fit of the second shape to H is wrong too.
 """
 
 import functools

@@ -2,7 +2,8 @@
 
 The rate is R times the number of symmetric ON/OFF sources that are ON. Source: Jeong et al. 2007,
 section 2.1. The classic form has its fractal renewal periods, but in place of its steps 3 to 9 it
-integrates the rate over the slot and draws one Poisson count.
+integrates the rate over the slot and draws one Poisson count. The paper gives no frame; 500
+follows from the number of intervals that it reports.
 """
 
 from typing import Annotated, ClassVar
