@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from hurstream.followers.intakes import open_intake
 from hurstream.followers.track import Meter, Track
+from hurstream.traces import read_trace
 from hurstream.traces.slotting.slotter import LONGEST_GAP
 
 START = 1_700_000_007.123
@@ -124,3 +125,12 @@ def test_a_steady_rate_stays_steady_whatever_the_times(gaps, slot, counter, size
             assert_allclose(run.values, slot, rtol=0.011)  # within 1%, a length counts as exact
             assert run.start_time > end - slot / 2  # or the server would skip a slot
             end = run.start_time + slot * len(run.values)
+
+
+def test_a_file_undoes_many_wraps_at_once_as_a_follower_does_one_by_one(tmp_path):
+    gains = np.random.default_rng(5).integers(10**8, 10**9, 600)  # a wrap every eighth reading
+    times, totals = 1.7e9 + 15 * np.arange(600), gains.cumsum() % 2**32
+    np.savetxt(path := tmp_path / "counter", np.c_[times, totals], "%d")
+    runs = Track(Meter(15, 15, counter=True)).add(times, totals.astype(float), last=True)
+    assert read_trace(path, difference=True).values.tolist() == gains[1:].tolist()
+    assert np.concatenate([run.values for run in runs]).tolist() == gains[1:].tolist()

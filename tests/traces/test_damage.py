@@ -42,8 +42,9 @@ FILES = {
     "iperf3": json.dumps(
         {"intervals": formats.intervals(*((i, i + 1, 9 - i, False) for i in range(4)))}
     ).encode(),
-}
-MORE_FILES = {
+    "parts": text(
+        ["year,month,day,hour,tz,in", *(f"2024,6,3,{t},{t // 9},{t % 7}" for t in range(19))]
+    ),
     **{name: text(test_request_lists.LOGS[name]) for name in ("combined", "envoy", "caddy", "iis")},
     "mooncake": text(test_request_lists.TRACES["mooncake"]),
     "influxdb": text(test_stacks.INFLUX),
@@ -54,8 +55,8 @@ MORE_FILES = {
     "parquet": test_containers.parquet(time=test_containers.TIMES[:9], value=range(9)),
     "xlsx": test_containers.workbook([[t, t % 3] for t in range(9)]),
 }
-NAMES = [*FILES, *(pytest.param(name, marks=pytest.mark.slow) for name in MORE_FILES)]
-FILES |= MORE_FILES
+QUICK = ("pcap", "pcapng", "npy", "clean", "packets", "prometheus")
+NAMES = [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in FILES]
 TOKENS = [b"\n", b",", b";", b'"', b"-", b".", b" ", b"e308", b"nan", b"9" * 12, b"\xff" * 4]
 EDITS = st.lists(
     st.tuples(st.floats(0, 1), st.integers(0, 8), st.binary(max_size=4) | st.sampled_from(TOKENS)),

@@ -41,6 +41,7 @@ def test_a_file(push, client, name, tmp_path):
     assert f"pushed 16,384 samples to {name}; H = {series.hurst:.3f}" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_file_brings_its_slot_and_unit_and_its_smoothing_is_noticed(push, client, name, tmp_path):
     rates = np.convolve(np.random.default_rng(1).uniform(1, 2, 2019), np.ones(20) / 20, "valid")
     rows = (f"{15 * row},{rate}\n" for row, rate in enumerate(rates))
@@ -51,7 +52,7 @@ def test_a_file_brings_its_slot_and_unit_and_its_smoothing_is_noticed(push, clie
     assert series.mean == pytest.approx(15_000 * rates.mean())
 
 
-@pytest.mark.parametrize("through_fifo", [False, True])
+@pytest.mark.parametrize("through_fifo", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_live_counter_arrives_line_by_line(server, client, name, tmp_path, through_fifo):
     os.mkfifo(fifo := tmp_path / "fifo")
     command = [HURSTREAM, "push", name, fifo if through_fifo else "-", "--difference"]
@@ -85,6 +86,7 @@ def test_what_a_pipe_may_carry(push, client, name, text, flags, warning):
     assert b"no estimate yet" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_live_counter_without_the_flag_is_noticed(push):
     done = push("-", input="".join(f"{i * 100}\n" for i in range(40)))
     assert "cumulative: give --difference" in done.stderr

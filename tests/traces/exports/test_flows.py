@@ -11,6 +11,7 @@ from tests.needs import program
 FLAGS = ("--rate", "8Mbit", "--duration", "2s", "--seed", 1, "--exact-mean", "--flows", 5)
 
 
+@pytest.mark.slow
 def test_flows_have_their_own_ports_and_share_the_rate(cli, tmp_path):
     listed = cli("generate", *FLAGS, "--format", "packets").stdout.splitlines()
     assert listed[0] == "time,size,flow"
@@ -25,6 +26,7 @@ def test_flows_have_their_own_ports_and_share_the_rate(cli, tmp_path):
     assert seen == [f"{49152 + flow:.0f}\t{7000 + flow:.0f}\t1" for flow in flows]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [

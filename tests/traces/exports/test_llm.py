@@ -92,6 +92,7 @@ def test_lengths_from_a_trace_keep_their_pairs(tmp_path, writer):
     assert set(zip(*lengths(100, tokens_from=str(tmp_path / "trace")), strict=True)) == set(LENGTHS)
 
 
+@pytest.mark.slow
 def test_the_command_writes_each_request_of_the_stream(cli, tmp_path):
     keys = {"mean": 7, "unit": "requests"}
     traffic.export(cli, tmp_path / "a.jsonl", "--format", "guidellm", "--input-tokens", 9, **keys)

@@ -127,6 +127,7 @@ def test_iperf3s_error_event_is_shown(read):
         read(map(json.dumps, [{"event": "start", "data": {}}, error]))
 
 
+@pytest.mark.slow
 def test_the_flag_may_be_repeated(cli, tmp_path):
     (path := tmp_path / "stack.csv").write_text(
         "\n".join(

@@ -157,6 +157,7 @@ def test_rare_dialects(read, seed):
     check(read, seed)
 
 
+@pytest.mark.slow
 def test_the_same_in_many_blocks_and_passes(read, monkeypatch):
     monkeypatch.setattr(decoding, "_BLOCK_BYTES", 2000)
     monkeypatch.setattr(table, "_HELD_BYTES", 0)

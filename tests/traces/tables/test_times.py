@@ -96,7 +96,8 @@ def test_a_rate_in_a_name_yields_to_the_flag_and_needs_times(read):
 
 
 @pytest.mark.parametrize(
-    ("name", "cell"), [("duration_ms", 500), ("Interval (s)", 0.5), ("dt", "500ms")]
+    ("name", "cell"),
+    [("duration_ms", 500), ("Interval (s)", 0.5), ("dt", "500ms"), ("duration_ms", "500 ms")],
 )
 def test_equal_durations_are_the_slot(read, name, cell):
     trace = read(table(f"{name},bytes", [cell] * 60))
@@ -138,6 +139,7 @@ def test_seconds_from_zero_before_rates(read):
         ("day,month,year,hour,minute", "%d,%m,%Y,%H,%M", 300),
         ("year,month,day,hour,min,sec", "%Y,%m,%d,%H,%M,%S", 10),
         ("date.year,date.month,date.day,time.hour,time.minute", "%Y,%m,%d,%H,0", 3600),
+        ("year,month,day,hour", "%Y.0,%m.0,%d.0,%H.0", 3600),
         ("dteday,hr", "%F,%H", 3600),
         ("date,hour", "%Y%m%d,%H", 3600),
         ("date,time", "%Y%m%d,%H%M%S", 20),
@@ -181,7 +183,8 @@ def test_what_only_looks_like_the_part_of_a_date(read, header, row, step):
 def test_an_offset_counts_unless_the_times_are_in_utc(read, name, summer, winter, is_local):
     hours = (i - (is_local and i >= 30) for i in range(60))
     times = (datetime(2024, 10, 25, 21) + timedelta(hours=hour) for hour in hours)
-    stamps = (f"{time},{winter if i >= 30 else summer}" for i, time in enumerate(times))
+    zones = [summer] * 9 + [""] + [summer] * 20 + [winter] * 30
+    stamps = map("{:%m/%d/%Y %H:%M},{}".format, times, zones)
     trace = read(table(f"time,{name},eth0", stamps))
     assert (trace.values.tolist(), trace.slot_seconds, trace.warnings) == (VALUES, 3600, ())
 

@@ -72,6 +72,12 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell))
 
 
+def names_a_time(cell: str) -> bool:
+    """Whether it is a number with a unit of time, which `parse_numbers` turns into seconds."""
+    match = _NUMBER.fullmatch(cell)
+    return bool(match and match[2] in _TIME_FACTORS)
+
+
 def is_number(cell: str) -> bool:
     match = _NUMBER.fullmatch(cell)
     if not match or parse_unit(match[2]) is None:

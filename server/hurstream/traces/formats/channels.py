@@ -1,13 +1,12 @@
 """Several columns of one table as channels: amounts and levels on the same slots."""
 
 import dataclasses
-import re
 from typing import NamedTuple
 
 import numpy as np
 
 from hurstream._arrays import Flags, Floats
-from hurstream.traces.files.cells import Unit, parse_unit
+from hurstream.traces.files.cells import Unit, names_a_time, parse_unit
 from hurstream.traces.formats import columns, request_lists, spans, stacks
 from hurstream.traces.slotting.rates import integrate
 from hurstream.traces.slotting.whole import Measurements, is_evenly_spaced, to_trace
@@ -129,7 +128,7 @@ def _channel(
 
 def _level_unit(column: Column, values: Floats) -> str | None:
     """None for an amount."""
-    if any(re.search(r"\d ?([nuμm]?s|min)$", cell) for cell in column.head):
+    if any(map(names_a_time, column.head)):
         return "s"  # to which such cells have been converted
     if any(cell.endswith("%") for cell in column.head):
         return "%"

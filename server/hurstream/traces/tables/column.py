@@ -67,7 +67,7 @@ def _named(numeric: Sequence[Column], names: str, cells: str) -> Column | None:
     """The column with one of these names, also under a key of JSON, and only such cells."""
     for column in numeric:
         is_called = re.fullmatch(names, words_of(column.name.rpartition(".")[2]))
-        if is_called and all(re.fullmatch(cells, cell) for cell in column.head):
+        if is_called and all(re.fullmatch(rf"(?:{cells})(\.0+)?", cell) for cell in column.head):
             return column
     return None
 
@@ -79,7 +79,8 @@ def _day_in_numbers(numeric: Sequence[Column]) -> Column | None:
     )
     if year and month and day:
         dated, year.calendar = year, {year: 10_000, month: 100, day: 1}
-        year.head = list(map("-".join, zip(year.head, month.head, day.head, strict=False)))
+        days = zip(year.head, month.head, day.head, strict=False)
+        year.head = ["-".join(part.partition(".")[0] for part in parts) for parts in days]
     elif whole := _named(numeric, "date|day", r"(19|20)\d\d[01]\d[0-3]\d"):
         if not _clock_in_numbers(whole.head, numeric):
             return None  # it is read as any other numeric times are

@@ -100,13 +100,14 @@ def is_zone(cell: str) -> bool:
 
 def lacks_zone(date: str) -> bool:
     """Whether this is a day with a time of day, and no more."""
-    return ":" in date and not is_clock(date) and parse_date(f"{date} +01:00", "dmy") is not None
+    zoned = (parse_date(f"{date} +01:00", order) for order in ("dmy", "mdy"))
+    return ":" in date and not is_clock(date) and any(each is not None for each in zoned)
 
 
 def zone_seconds(zone: str) -> float:
-    """East of Greenwich; 0 for what is no zone."""
+    """East of Greenwich; NaN for what is no zone."""
     there = parse_date(f"2000-02-29 00:00:00 {zone}", "dmy")
-    return 0.0 if there is None else _LEAP_DAY - there
+    return math.nan if there is None or is_missing(zone) else _LEAP_DAY - there
 
 
 def steadiest_factor(seconds: Floats, offsets: Floats, factors: Sequence[int]) -> int:

@@ -142,10 +142,10 @@ class Table:
         """Each row's offset from UTC, and what it may have to be multiplied by, likeliest first."""
         if zone.kind == "number":  # in hours, minutes or seconds, to the east or to the west
             with suppress(TraceError):
-                offsets = np.nan_to_num(self.numbers(zone, reading)[0])
+                offsets = _held_over_gaps(self.numbers(zone, reading)[0])
                 return offsets, (0, -3600, -60, -1, 3600, 60, 1)
         names, rows = self.labels(zone) or ([], [])
-        return np.array(list(map(dates.zone_seconds, names)))[rows], (-1, 0)
+        return _held_over_gaps(np.array(list(map(dates.zone_seconds, names)))[rows]), (-1, 0)
 
     def intervals(self, column: Column) -> tuple[Floats, Floats]:
         """The starts and the ends."""
@@ -226,6 +226,13 @@ class Table:
             return cells.guess_mark(own, commas_likely=self.separator == ";")
         except TraceError as error:
             raise TraceError(f"in column {self.name_of(column)!r}, {error}") from None
+
+
+def _held_over_gaps(offsets: Floats) -> Floats:
+    known = np.flatnonzero(~np.isnan(offsets))
+    if not len(known):
+        return np.zeros(len(offsets))
+    return offsets[known[(np.searchsorted(known, np.arange(len(offsets)), "right") - 1).clip(0)]]
 
 
 def _filled(array: pa.Array) -> list[str]:

@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from hurstream._arrays import Floats
+from hurstream.traces.files.cells import names_a_time
 from hurstream.traces.slotting.whole import distinct, is_evenly_spaced, is_told_rates
 from hurstream.traces.tables import stamps
 from hurstream.traces.tables.column import Column
@@ -226,6 +227,8 @@ def read_seconds(table: Table, clock: Column, reading: Reading, *, gaps: bool = 
     known = numbers[~np.isnan(numbers)]
     if not len(known):
         raise TraceError(f"column {quoted(table.name_of(clock))} holds no times")
+    if any(map(names_a_time, clock.head)):
+        return numbers
     unit = reading.time_unit or stamps.named_unit(clock.name) or (None if gaps else table.time_unit)
     if unit is None and not gaps:
         unit = stamps.evident_unit(known, clock.name, reading)
