@@ -1,6 +1,7 @@
 """Twins of several columns keep each column, and how the columns move together."""
 
 import json
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,9 +9,11 @@ from scipy.stats import spearmanr
 
 from hurstream.analysis import AnalysisError, fit, plot_twin
 from hurstream.analysis.fitting.growing.levels import measure_channels
+from hurstream.analysis.fitting.growing.parents import Ancestry
 from hurstream.analysis.fitting.seasons import find_seasons, shared_seasons
 from hurstream.models import open_stream
 from hurstream.models.fitted.splits.joint import Joint
+from hurstream.models.fitted.splits.twin_tables import Guide
 from tests.analysis.traffic import column, mean_queue, runs, whole_link, whole_link_twin
 from tests.estimators.signals import fgn
 
@@ -65,6 +68,35 @@ def test_channels_keep_one_period_and_so_never_drift_apart():
     assert none is None
 
 
+def test_a_few_days_give_all_channels_the_day():
+    slots = np.arange(1100)
+    columns = [1.5 + np.sin(2 * np.pi * slots / period) for period in (278, 299)]
+    alone = [find_seasons(each, 300.0).periods[-1] for each in columns]
+    assert alone[1] > 1.05 * alone[0]
+    assert [each.periods for each in shared_seasons(columns, 300.0)] == [(288,)] * 2
+
+
+def test_a_channel_takes_a_cycle_that_another_shows_more_clearly():
+    busy = np.arange(300) % 50 < 20
+    delay = (30 + 5 * np.exp(-fgn(0.8, len(busy), 1))) * (1 + busy)
+    requests = np.random.default_rng(0).poisson(20 * busy).astype(float)
+    assert find_seasons(delay, 1.0) is None
+    assert [each.periods for each in shared_seasons([requests, delay], 1.0)] == [(50,)] * 2
+
+
+def test_a_loss_that_comes_with_each_handover_keeps_its_mean():
+    rng, handover = np.random.default_rng(0), np.arange(900) % 30 == 0
+    loss = np.where(handover, rng.uniform(0.3, 1, 900), 0.2 * (rng.random(900) < 0.04))
+    assert find_seasons(loss, 0.1) is not None
+    values = open_stream(fit(column("loss", loss, "share")).spec).read(90_000)
+    assert values.mean() == pytest.approx(loss.mean(), rel=0.05)
+
+
+def test_ties_that_are_lost_draw_a_warning():
+    with mock.patch.object(Ancestry, "guides", lambda _, evidence: [Guide()] * len(evidence)):
+        assert "ties_missed" in fit(whole_link(130)[:2]).warning_codes
+
+
 @pytest.mark.slow
 def test_cycles_come_back_within_each_channels_bounds():
     slots = np.arange(2880)
@@ -78,7 +110,7 @@ def test_cycles_come_back_within_each_channels_bounds():
     assert loads.max() <= load.max()
     assert delay.min() <= delays.min() <= delays.max() <= delay.max()
     for made, trace in ((loads, load), (delays, delay)):
-        assert made.mean() == pytest.approx(trace.mean(), rel=0.03)
+        assert made.mean() == pytest.approx(trace.mean(), rel=0.01)
         hours = [each.reshape(-1, 24, 12).mean(axis=(0, 2)) for each in (made, trace)]
         assert hours[0] == pytest.approx(hours[1], abs=0.1 * np.ptp(hours[1]))
 

@@ -85,7 +85,10 @@ def _twin_channels(
 ) -> Fitted:
     """No trend is divided out, since channels that drift together are tied by that."""
     cycles = shared_seasons(traces, slot_seconds)
-    columns = [Column.of(*pair, slot_seconds) for pair in zip(traces, cycles, strict=True)]
+    columns = [
+        Column.of(trace, cycle, slot_seconds, level=entry["level"])
+        for entry, trace, cycle in zip(entries, traces, cycles, strict=True)
+    ]
     keys: list[Keys] = [
         entry | ({"envelope": column.seasons.envelope} if column.seasons else {})
         for entry, column in zip(entries, columns, strict=True)

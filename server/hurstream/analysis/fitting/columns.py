@@ -15,6 +15,8 @@ from hurstream.models.shaping import mean_factors
 
 GAIN_SLOTS = 2**20
 _FEWEST_SLOTS = 16  # that a cycle must leave to measure
+_SAMPLES, _TRIED, _REACH = 4096, 512, 1.25  # in the search for a level's factors
+_MOST_CUT = 0.05  # of a level's mean
 
 
 @dataclass(frozen=True)
@@ -22,15 +24,23 @@ class Column:
     values: Floats  # none is negative
     seasons: Seasons | None
     factors: Floats  # the cycle's, for each slot
+    bounded: Floats | None = None  # a level's envelope has these, which allow for its bounds
 
     @classmethod
-    def of(cls, values: Floats, seasons: Seasons | None, slot_seconds: float) -> "Column":
+    def of(
+        cls, values: Floats, seasons: Seasons | None, slot_seconds: float, *, level: bool = False
+    ) -> "Column":
+        """Without the cycle, if a cascade could not be multiplied back to the values."""
         if seasons is not None:
-            column = cls(
-                values, seasons, cycle_factors(seasons.envelope, slot_seconds, len(values))
-            )
-            if np.count_nonzero(values[column.busy]) >= _FEWEST_SLOTS:
+            factors = cycle_factors(seasons.envelope, slot_seconds, len(values))
+            column = cls(values, seasons, factors)
+            enough = np.count_nonzero(values[column.busy]) >= _FEWEST_SLOTS
+            if enough and not level:
                 return column
+            if enough and column._cut_off() <= _MOST_CUT:
+                envelope = seasons.envelope | {"factors": column._allow_for_bounds(seasons)}
+                bounded = cycle_factors(envelope, slot_seconds, len(values))
+                return cls(values, Seasons(seasons.periods, envelope), factors, bounded)
         return cls(values, None, np.ones(len(values)))
 
     @property
@@ -65,6 +75,27 @@ class Column:
         aligned[busy], aligned[~busy] = rest, np.resize(rest, len(busy) - len(rest))
         return aligned * (self.step / aligned.mean()) if self.seasons else aligned
 
+    def _cut_off(self) -> float:
+        """The share of the mean that the largest value cuts off, with the cycle at other times.
+
+        It is large for a loss that comes at each handover and is mostly 0 otherwise. No factor
+        makes up for that, since it leaves 0 as it is.
+        """
+        made = np.random.default_rng(0).permutation(self.aligned_rest()) * self.factors
+        return float(1 - np.minimum(made, self.values.max()).sum() / made.sum())
+
+    def _allow_for_bounds(self, seasons: Seasons) -> list[float]:
+        """For each factor f of the cycle, the e with E clip(e·rest) = f·E rest.
+
+        Otherwise a delay that rests on its floor at night would only ever stray above it.
+        """
+        rest, wanted = self.rest(), np.array(seasons.envelope["factors"])
+        rest = np.sort(rest)[np.linspace(0, len(rest) - 1, min(len(rest), _SAMPLES)).astype(int)]
+        rest *= self.step / (rest.mean() or 1.0)
+        tried = np.linspace(wanted.min() / _REACH, wanted.max() * _REACH, _TRIED)
+        means = np.clip(np.outer(tried, rest), self.values.min(), self.values.max()).mean(axis=1)
+        return [rounded(factor, 4) for factor in np.interp(wanted * self.step, means, tried)]
+
     def gains(self, own: Floats, peak: float) -> Keys:
         """The cycle's keys in `rescaling`. `own` is a run of `GAIN_SLOTS`, in steps."""
         assert self.seasons is not None
@@ -73,7 +104,8 @@ class Column:
 
     def finish(self, step: float, slots: int, quantum: int | None, *, level: bool) -> Finish:
         """What the model does to a run of steps. Merged slots show no bounds and no rounding."""
-        factors = merge(self.factors, slots) / slots
+        plain = self.bounded is None or slots > 1
+        factors = merge(self.factors, slots) / slots if plain else self.bounded
         least, most = level * self.values.min() / step, self.values.max() / step
 
         def finish(run: Floats, seed: int) -> None:

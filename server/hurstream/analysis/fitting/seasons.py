@@ -17,6 +17,8 @@ from hurstream.estimators.cycles import find_cycle
 DAY, WEEK = 86_400.0, 604_800.0
 _MOST_BINS = 2016  # a week in five minutes
 _CALENDAR = 0.03  # how near a period must be to count as a day or a week
+_UNSEEN_SLIP = 0.4  # in cycles over the whole trace: periods that slip less are not told apart
+_SHORTER = 0.75  # of a period, under which another is a shorter cycle and no other estimate of it
 _LEAST_SHARE = 0.01  # of the variance, for a cycle to be worth having
 _LEAST_SCORE = 5.0  # in standard errors
 _TOLERANCE = 0.01  # the nearest that the envelope's straight pieces need keep to the profile
@@ -38,34 +40,43 @@ def shared_seasons(
 ) -> list[Seasons | None]:
     """The cycles of several channels. `settled` is a period, in slots, that they must keep to.
 
-    Periods that nearly fit into each other become one, so the channels never drift apart. Those
-    channels also keep the same harmonics, or a swing that they share would be in the cycle of one
-    and in the cascade of another, and so come at different times.
+    Periods that nearly fit into each other become one, so the channels never drift apart. Every
+    channel that shows that period takes it, with the same harmonics, or a swing that they share
+    would be in the cycle of one and in the cascade of another, and so come at different times.
     """
+    slots, calendar = len(columns[0]), (DAY / slot_seconds, WEEK / slot_seconds)
     folds = {at: _Folds(column) for at, column in enumerate(columns) if np.ptp(column)}
-    found = {at: periods for at in folds if (periods := _periods(folds[at], slot_seconds))}
+    found = {at: _periods(folds[at], slot_seconds) for at in folds}
     seasons: list[Seasons | None] = [None] * len(columns)
-    while found:
-        lasts = sorted(periods[-1] for periods in found.values())
-        longest = [last for last in lasts if last > (1 - _CALENDAR) * lasts[-1]]
-        period = longest[len(longest) // 2]
-        group = [at for at in found if _fits_into(found[at][-1], period)]
-        if settled and _fits_into(*sorted((period, settled))):
+    while lasts := sorted(periods[-1] for periods in found.values() if periods):
+        longest = [
+            last for last in lasts if last > _SHORTER * lasts[-1] and _fits(last, lasts[-1], slots)
+        ]
+        usual = (at for at in calendar if longest[0] <= at <= longest[-1])
+        period = next(usual, longest[len(longest) // 2])
+        near = {*longest, *(last for last in lasts if _fits(last, period, slots))}
+        group = [
+            at
+            for at, own in found.items()
+            if (own[-1] in near if own else folds[at].adds(period, 0))
+        ]
+        if settled and _fits(min(period, settled), max(period, settled), slots):
             times = max(round(period / settled), 1)
-            period = times * settled if 2 * times * settled <= len(columns[0]) else settled
+            period = times * settled if 2 * times * settled <= slots else settled
         kept = np.max([folds[at].kept(period, len(group)) for at in group], axis=0)
         for at in group:
             profile, error = folds[at].profile(period, kept)
             envelope = _envelope(profile, max(_TOLERANCE, error / 2), period * slot_seconds)
-            shorter = (own for own in found.pop(at) if own < (1 - _CALENDAR) * period)
+            shorter = (own for own in found.pop(at) if own < _SHORTER * period)
             seasons[at] = Seasons((*shorter, period), envelope)
     return seasons
 
 
-def _fits_into(period: float, longer: float) -> bool:
+def _fits(period: float, longer: float, slots: int) -> bool:
+    """Whether it fits into the longer one a whole number of times, as far as so many slots tell."""
     times = max(round(longer / period), 1)
-    near = abs(longer / period - times) < min(1.1 * _CALENDAR * times, 0.1)
-    return near and _bins(longer) >= min(8, round(period)) * times
+    slack = max(min(1.1 * _CALENDAR * times, 0.1), _UNSEEN_SLIP * longer / slots)
+    return abs(longer / period - times) < slack and _bins(longer) >= min(8, round(period)) * times
 
 
 def _periods(folds: "_Folds", slot_seconds: float) -> list[float]:

@@ -41,7 +41,7 @@ _CHOICES = {
 }
 _FITTED = ("twin", "replay")  # which keep more of a trace than a few parameters
 _FEW_BUSY_SLOTS, _SPIKE_SHARE = 32, 0.2
-_FAR_FACTOR, _FAR_HURST = 2.0, 0.1
+_FAR_FACTOR, _FAR_HURST, _FAR_TIES = 2.0, 0.1, 0.16
 
 
 @dataclass(frozen=True)
@@ -193,6 +193,9 @@ def _fit_table(
             found += [*_about_evidence(each.values), *about_scorecard(card, model)]
         warnings += [Notice(warning.code, f"{each.name}: {warning}") for warning in found]
     first, ties = varying[0], score_ties(varying, specs) if len(varying) > 1 else None
+    if ties is not None and ties.error > _FAR_TIES:
+        miss = f"miss the trace's by {ties.error:.2f} on average"
+        warnings.append(Notice("ties_missed", f"the rank correlations between channels {miss}"))
     bench = Bench(first.values, 0.5, octaves, keys | {"channel": first.name}, first.origin)
     report(1, 1)
     return Twin(

@@ -31,7 +31,8 @@ def fit_mark_means(
         factors = cycle_factors(envelope, slot_seconds, len(counts))
         requests = Column(counts, Seasons((period,), envelope), factors)
     cycles = shared_seasons([counts, *means.values()], slot_seconds, period)[1:]
-    marks = [Column.of(*pair, slot_seconds) for pair in zip(means.values(), cycles, strict=True)]
+    pairs = zip(means.values(), cycles, strict=True)
+    marks = [Column.of(mean, cycle, slot_seconds, level=True) for mean, cycle in pairs]
     weights, busy = requests.rest(), requests.busy
     sums = [weights, *(weights * mark.aligned_rest()[busy] for mark in marks)]
     steps = [tables.step, *(mark.mean or 1.0 for mark in marks)]
