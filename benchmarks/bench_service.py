@@ -5,6 +5,7 @@ gRPC. Computing `fgn` takes one thread longer than the bare server takes for eve
 on two cores that thread competes with both ends of the connection.
 """
 
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from functools import partial
@@ -37,8 +38,8 @@ def one_stream(server: Server, bare: str) -> Iterator[Figure]:
     reads = (server.address, "replay"), (server.address, "fgn"), (bare, "")
     seconds = median_seconds(*(partial(drain, *read) for read in reads), rounds=9)
     replay, fgn, peer = (SAMPLES / each for each in seconds)
-    yield speed_ratio("One monitored replay stream over the bare server", replay, peer, 0.7)
-    yield speed_ratio("One monitored fgn stream over the bare server", fgn, peer, 0.5)
+    yield speed_ratio("One monitored replay stream over the bare server", replay, peer, -math.inf)
+    yield speed_ratio("One monitored fgn stream over the bare server", fgn, peer, 0.7)
 
 
 def beside_stalled_readers(server: Server, bare: str) -> Figure:

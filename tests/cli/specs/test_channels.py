@@ -138,3 +138,12 @@ def test_a_link_is_made_whole_or_not_at_all(cli, server, client, name, spec):
     assert cli("streams", "create", name, *flags).returncode
     left = [stream.name for stream in client.list_streams() if stream.name.startswith(name)]
     assert left == [f"{name}.rtt_ms"]
+
+
+def test_changes_of_mean_stay_with_their_channel(spec):
+    unchanged = samples(spec, channel=["down_mbps"])
+    keys = json.loads(spec.read_text())
+    changes = {"channel": "up_mbps", "mean_changes": [{"offset": 9, "mean": 0}]}
+    spec.write_text(json.dumps(keys | changes))
+    assert not samples(spec, channel=["up_mbps"])[9:].any()
+    assert samples(spec, channel=["down_mbps"]).tolist() == unchanged.tolist()

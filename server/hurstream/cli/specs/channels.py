@@ -37,6 +37,16 @@ def chosen_names(keys: Keys, given: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def pick_channel(keys: Keys, name: str) -> None:
+    """Changes of mean are a channel's own, so they do not pass to another."""
+    if keys.get("mean_changes") and (model := with_channels(keys)):
+        own = model.channel or model.channels[0].name
+        if name != own:
+            note(f"left out the changes of mean, which are for --channel {own} alone")
+            del keys["mean_changes"]
+    keys["channel"] = name
+
+
 def several_names(keys: Keys, given: Sequence[str] | None) -> list[str]:
     """For a command that can take several: those, if it was asked to. Else it tells of them."""
     if given:

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hurstream._arrays import Floats
 from hurstream.cli.output.terminal import note
 from hurstream.cli.specs.channels import several_names
 from hurstream.cli.specs.old_twins import warn_if_old
 from hurstream.cli.specs.spec_options import SpecOptions
 
 if TYPE_CHECKING:
+    from hurstream._arrays import Floats
     from hurstream.models import Spec
     from hurstream.models.packets import Packets, PacketStream
 

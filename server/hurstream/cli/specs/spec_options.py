@@ -16,7 +16,7 @@ from hurstream.cli.flags.quantities import (
     parse_times,
 )
 from hurstream.cli.output.terminal import note
-from hurstream.cli.specs.channels import chosen_names, mean_at, with_channels
+from hurstream.cli.specs.channels import chosen_names, mean_at, pick_channel, with_channels
 from hurstream.cli.specs.envelopes import parse_envelope, sped_up
 from hurstream.cli.specs.files import read_spec_file
 from hurstream.cli.specs.retiming import (
@@ -147,7 +147,8 @@ class SpecOptions:
         settings = dict(map(_setting, self.settings or ()))
         keys |= self._plain_flags()
         if self.channel:
-            keys["channel"], *others = chosen_names(keys, self.channel)
+            first, *others = chosen_names(keys, self.channel)
+            pick_channel(keys, first)
             if others and not several:
                 raise ValueError("this takes one channel at a time: give --channel one name")
         self._set_slot_and_rate(keys, settings)
