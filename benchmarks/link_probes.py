@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hurstream.players.links.interface import Target, open_interface
+from hurstream.players.links.interface import Interface, Target, open_interface
 from tests.needs import program
 from tests.players.wire import FAR, NEAR, Namespace, Receiver, running
 
@@ -54,34 +54,50 @@ class Found(NamedTuple):
 def measure(
     link: Ends, player_command: list, ways: list[Way], seconds: float, tcp: bool
 ) -> list[Found]:
-    """iperf3 fills both directions, and afterwards probes have the link to themselves.
+    """iperf3 fills each direction, and afterwards probes have the link to themselves.
 
-    iperf3 connects before the play, since it does not repeat the first datagram if that is lost.
+    UDP fills both at once, and connects before the play, since iperf3 does not repeat a first
+    datagram that is lost. TCP takes them in turn, or its ACKs would wait in a full queue.
     """
+    directions = list(zip((link, link[::-1]), (FAR, NEAR), ways, strict=True))
     with ExitStack() as stack:
-        with ExitStack() as load:
-            readers = load.enter_context(ThreadPoolExecutor(2))
-            reports = [
-                readers.submit(_reports, load.enter_context(_iperf3(*pair, address, way, tcp)))
-                for pair, address, way in zip((link, link[::-1]), (FAR, NEAR), ways, strict=True)
-            ]
-            ends = [stack.enter_context(open_interface(Target("link0", end.name))) for end in link]
-            before = [node.options for node in ends[1].nodes() if node.kind == "netem"]
-            player = stack.enter_context(running(player_command, stdout=subprocess.DEVNULL))
-            while before == [node.options for node in ends[1].nodes() if node.kind == "netem"]:
-                assert player.poll() is None
-                time.sleep(0.2)
-            began = time.time() + 1  # once the queues have filled
-            time.sleep(1 + seconds)
+        ends = [stack.enter_context(open_interface(Target("link0", end.name))) for end in link]
+        player, reports = None, []
+        for turn in [directions[:1], directions[1:]] if tcp else [directions]:
+            if tcp:
+                player = player or _start(stack, player_command, ends[1])
+            with ThreadPoolExecutor(2) as readers, ExitStack() as load:
+                reading = [
+                    readers.submit(_reports, load.enter_context(_iperf3(*pair, address, way, tcp)))
+                    for pair, address, way in turn
+                ]
+                player = player or _start(stack, player_command, ends[1])
+                began = time.time() + 1  # once the queues have filled
+                time.sleep(1 + seconds)
+            reports += [(reader.result(), began) for reader in reading]
         while any(node.counters.queued_bytes for end in ends for node in end.nodes()):
             time.sleep(0.2)
         probes = _probe(link, seconds)
         player.send_signal(signal.SIGINT)
         assert player.wait(60) == 130
     return [
-        Found(*_rates(way, report.result(), began, tcp), *_levels(way, *own))
+        Found(*_rates(way, *report, tcp), *_levels(way, *own))
         for way, report, own in zip(ways, reports, probes, strict=True)
     ]
+
+
+def _start(stack: ExitStack, command: list, last: Interface) -> subprocess.Popen:
+    """A player, once it has changed its last interface."""
+
+    def netems() -> list[bytes]:
+        return [node.options for node in last.nodes() if node.kind == "netem"]
+
+    before = netems()
+    player = stack.enter_context(running(command, stdout=subprocess.DEVNULL))
+    while netems() == before:
+        assert player.poll() is None
+        time.sleep(0.2)
+    return player
 
 
 @contextmanager

@@ -44,7 +44,7 @@ def _measure(spec: Path, seconds: float, setup: str, load: str) -> list[Found]:
                 end.tc(*wire.MININET[:2], "qdisc add dev link0 parent 5:1 handle 10: netem")
                 end.run(program("ip"), "link", "set", "link0", "gso_max_segs", 1)
         before = [end.shaping() for end in ends]
-        found = measure(ends, [*command, "--buffer", "1s"], ways, seconds, tcp)
+        found = measure(ends, command + ["--buffer", "1s"] * (not tcp), ways, seconds, tcp)
         assert [end.shaping() for end in ends] == before
     return found
 
