@@ -65,7 +65,7 @@ def run() -> Iterator[Figure]:
         path = Path(folder, "capture")
         for kind in HEADERS:
             volume = write_capture(path, kind, SMALL)
-            small = min(measure(path, volume)[0] for _ in range(3))
+            small = float(np.median([measure(path, volume)[0] for _ in range(3)]))
             volume = write_capture(path, kind, LARGE)
             large, peak = measure(path, volume)
             yield Figure(f"{kind}, 10 million packets: peak memory", peak, "MB", at_most=500)

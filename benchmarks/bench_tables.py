@@ -81,13 +81,13 @@ def run() -> Iterator[Figure]:
         total = write_table(path := Path(folder, "table.csv"), SMALL)
         readers = [OURS, PANDAS] if importlib.util.find_spec("pandas") else [OURS]
         rounds = [[measure(code, path, total)[0] for code in readers] for _ in range(5)]
-        small, *peer = np.min(rounds, axis=0)
+        small, *peer = np.median(rounds, axis=0)
         for theirs in peer:
             detail = f"{small:.2f} s against {theirs:.2f} s"
             name = "a million dated rows: time over pandas.read_csv's"
             yield Figure(name, small / theirs, at_most=1.5, detail=detail)
         total = write_table(path, LARGE)
-        large, peak = min(measure(OURS, path, total) for _ in range(2))
+        large, peak = np.median([measure(OURS, path, total) for _ in range(3)], axis=0)
         yield Figure("ten million dated rows: peak memory", peak, "MB", at_most=1000)
         name = "ten million dated rows: time over that of a million"
         yield Figure(name, large / small, at_most=12, detail=f"{large:.1f} s")
