@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 AWKWARD = r"_cost $\frac$ <b>"
 
 
-@pytest.mark.parametrize("count", [128, 20_000])
+@pytest.mark.parametrize("count", [128, pytest.param(20_000, marks=pytest.mark.slow)])
 def test_the_estimate_plot_shows_the_estimate(count):
     values = fgn(0.8, count, seed=0)
     scaling = estimate_tau(values) if count > 1024 else None

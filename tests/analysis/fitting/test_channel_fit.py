@@ -186,6 +186,7 @@ def test_other_models_and_long_replays_are_refused():
         fit([column(name, np.arange(2**17 + 1)) for name in "ab"], "replay")
 
 
+@pytest.mark.slow
 def test_the_plot_has_a_row_for_each_channel():
     link = whole_link()
     rows = np.reshape(plot_twin(link, whole_link_twin()).axes, (-1, 3))

@@ -80,6 +80,7 @@ def test_mm1k_at_load_08_needs_55_places_for_one_in_a_million_and_a_short_run_sa
     assert "too short to show a loss of 1e-06" in simulated.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shape", "load"), [(0.4, 0.5), (0.7, 0.8)])
 def test_weibull_arrivals_match_gm1(shape, load):
     """An arrival finds σ/(1 − σ) customers, where σ = E[exp(−(1 − σ)·gap/load)]."""

@@ -15,35 +15,36 @@ def trace(tmp_path):
     return tmp_path / "trace.npy"
 
 
-def test_generate_and_the_server_accept_the_twin(cli, client, trace, tmp_path):
+@pytest.mark.slow
+def test_generate_and_the_server_accept_the_twin(here, client, trace, tmp_path):
     twin, samples = tmp_path / "twin.json", tmp_path / "twin.npy"
-    done = cli("fit", trace, "--slot", "100ms", "--unit", "packets", "-o", twin)
+    done = here("fit", trace, "--slot", "100ms", "--unit", "packets", "-o", twin)
     assert all(word in done.stdout for word in ("queue", "outages", "likeness", "new traffic"))
     spec = json.loads(twin.read_text())
     assert (spec["version"], spec["slot_seconds"], spec["unit"]) == (1, 0.1, "packets")
-    cli("generate", "--spec", twin, "-o", samples)
+    here("generate", "--spec", twin, "-o", samples)
     served = np.concatenate([chunk.values for chunk in client.generate(spec, count=3000)])
     assert np.array_equal(np.load(samples), served)
 
 
-def test_without_a_file_the_spec_alone_is_on_standard_output(cli, trace):
-    done = cli("fit", trace, "--model", "fgn")
+def test_without_a_file_the_spec_alone_is_on_standard_output(here, trace):
+    done = here("fit", trace, "--model", "fgn")
     assert open_stream(json.loads(done.stdout)).length is None
     assert "--slot" in done.stderr
 
 
-def test_the_trace_is_never_overwritten(cli, trace):
+def test_the_trace_is_never_overwritten(here, trace):
     before = trace.read_bytes()
-    assert "would overwrite" in cli("fit", trace, "-o", trace).stderr
+    assert "would overwrite" in here("fit", trace, "-o", trace).stderr
     assert trace.read_bytes() == before
 
 
 @pytest.mark.slow
-def test_a_capture_passes_on_its_sizes_and_the_scorecard_comes_as_json(cli, tmp_path):
+def test_a_capture_passes_on_its_sizes_and_the_scorecard_comes_as_json(here, tmp_path):
     capture, twin, plot = tmp_path / "a.pcap", tmp_path / "twin.toml", tmp_path / "twin.png"
     flags = ("--rate", "1Mbit", "--duration", "8s", "--seed", 1, "--sizes", "100:3,900:1")
-    cli("generate", *flags, "-o", capture)
-    done = cli("fit", capture, "--slot", "10ms", "-o", twin, "--json", "--plot", plot)
+    here("generate", *flags, "-o", capture)
+    done = here("fit", capture, "--slot", "10ms", "-o", twin, "--json", "--plot", plot)
     assert json.loads(done.stdout)["scorecard"]["runs"] == 21
     sizes = open_packets(tomllib.loads(twin.read_text())).read(10_000).sizes
     assert set(sizes) == {100, 900}

@@ -16,17 +16,17 @@ def bursts(tmp_path):
     return tmp_path / "bursts.csv"
 
 
-def test_it_leads_with_one_sentence(cli, bursts):
-    lead, *rest = cli("size", bursts).stdout.splitlines()
+def test_it_leads_with_one_sentence(here, bursts):
+    lead, *rest = here("size", bursts).stdout.splitlines()
     assert lead.startswith("bursts.csv needs 412 Mbit/s, 2.3 times its mean")
     for words in ("quarters", "Poisson", "shorter than a slot of 10 ms", "peak rate", "bucket"):
         assert words in "\n".join(rest)
 
 
 @pytest.mark.slow
-def test_json_and_the_plot(cli, bursts, tmp_path):
+def test_json_and_the_plot(here, bursts, tmp_path):
     flags = "--delay", "25ms", "--late", "0.7%", "--json", "--plot", tmp_path / "size.svg"
-    document = json.loads(cli("size", bursts, *flags).stdout)
+    document = json.loads(here("size", bursts, *flags).stdout)
     assert document["capacity"] == pytest.approx(51_500_000 * 100 / 125)
     assert (document["late"], document["unit"], document["warning_codes"]) == (0.007, "bytes", [])
     assert "<svg" in (tmp_path / "size.svg").read_text()
@@ -34,13 +34,14 @@ def test_json_and_the_plot(cli, bursts, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("command", ["size", "queue"])
-def test_a_spec_file_takes_its_slot_as_generate_does(cli, tmp_path, command):
+def test_a_spec_file_takes_its_slot_as_generate_does(here, monkeypatch, tmp_path, command):
+    monkeypatch.chdir(tmp_path)
     spec = {"mean": 1234, "std": 600, "slot_seconds": 0.01, "seed": 3, "unit": "requests"}
     (tmp_path / "spec.json").write_text(json.dumps(spec | {"model": "fgn"}))
     flags = "--slot", "70ms", "--count", 3000
-    cli("generate", "--spec", "spec.json", *flags, "-o", "run.npy", cwd=tmp_path)
+    here("generate", "--spec", "spec.json", *flags, "-o", "run.npy")
     flags += "--replications", 1, "--json"
-    of_spec = json.loads(cli(command, "spec.json", *flags, cwd=tmp_path).stdout)
+    of_spec = json.loads(here(command, "spec.json", *flags).stdout)
     mean = np.load(tmp_path / "run.npy").mean() / 0.07
     if command == "size":
         assert (of_spec["slot_seconds"], of_spec["mean"]) == pytest.approx((0.07, mean))
@@ -58,39 +59,39 @@ def test_a_spec_file_takes_its_slot_as_generate_does(cli, tmp_path, command):
         (("--rate", "1Gbit"), "not traces"),
     ],
 )
-def test_a_mistake_is_one_line(cli, bursts, flags, cause):
-    done = cli("size", bursts, *flags)
+def test_a_mistake_is_one_line(here, bursts, flags, cause):
+    done = here("size", bursts, *flags)
     assert (done.returncode, done.stdout) == (1, "")
     assert cause in done.stderr.splitlines()[-1]
 
 
 @pytest.mark.slow
-def test_queue_takes_a_capacity_and_writes_sizes_and_delays(cli, bursts):
+def test_queue_takes_a_capacity_and_writes_sizes_and_delays(here, bursts):
     """At 312 Mbit/s a burst leaves 100 Mbit/s × 0.1 s."""
-    done = cli("queue", bursts, "--capacity", "312Mbit", "--buffer", "1MB", "--target-loss", 1e-9)
+    done = here("queue", bursts, "--capacity", "312Mbit", "--buffer", "1MB", "--target-loss", 1e-9)
     row = " ".join(done.stdout.splitlines()[-2].split())
     assert row.startswith("bursts.csv 0.574 312 Mbit/s")
     assert "4.9e-02" in row  # 0.25 MB of each 5.15 MB
     assert "loss at 1 MB" in done.stdout
-    assert "is a rate of requests" in cli("queue", bursts, "--capacity", "50rps").stderr
+    assert "is a rate of requests" in here("queue", bursts, "--capacity", "50rps").stderr
 
 
 @pytest.mark.slow
-def test_a_channel_is_sized_at_any_rate_and_a_level_is_refused(cli, tmp_path):
+def test_a_channel_is_sized_at_any_rate_and_a_level_is_refused(here, tmp_path):
     link, path = whole_link(), tmp_path / "link.json"
     path.write_text(json.dumps(fit(link, "replay").spec.to_dict()))
-    sizing = json.loads(cli("size", path, "--channel", "up", "--rate", "3x", "--json").stdout)
+    sizing = json.loads(here("size", path, "--channel", "up", "--rate", "3x", "--json").stdout)
     assert sizing["capacity"] == pytest.approx(3 * size(link[1]).capacity, rel=0.02)
     for command in ("size", "queue"):
-        assert "needs no capacity" in cli(command, path, "--channel", "rtt").stderr
-    assert "several channels" in cli("size", "fgn", "--channel", "up").stderr
+        assert "needs no capacity" in here(command, path, "--channel", "rtt").stderr
+    assert "several channels" in here("size", "fgn", "--channel", "up").stderr
 
 
 @pytest.mark.slow
-def test_a_column_that_sounds_like_a_level_draws_a_warning(cli, tmp_path):
+def test_a_column_that_sounds_like_a_level_draws_a_warning(here, tmp_path):
     rows = "".join(f"{at},{at % 7},{20 + at % 5}\n" for at in range(600))
     (tmp_path / "link.csv").write_text(f"time,bytes,rtt_ms\n{rows}")
-    done = cli("size", tmp_path / "link.csv", "--column", "rtt_ms", "--json")
+    done = here("size", tmp_path / "link.csv", "--column", "rtt_ms", "--json")
     assert "level_column" in json.loads(done.stdout)["warning_codes"]
 
 

@@ -39,6 +39,7 @@ def test_refusals(keys, words):
         parse_spec(KEYS | keys)
 
 
+@pytest.mark.slow
 def test_the_longest_fits_a_message_and_is_counted(client):
     samples = np.random.default_rng(0).random(MAX_SAMPLES)
     keys = {"model": "replay", "samples": samples.tolist()}

@@ -104,8 +104,9 @@ class Column:
 
     def finish(self, step: float, slots: int, quantum: int | None, *, level: bool) -> Finish:
         """What the model does to a run of steps. Merged slots show no bounds and no rounding."""
-        plain = self.bounded is None or slots > 1
-        factors = merge(self.factors, slots) / slots if plain else self.bounded
+        factors = merge(self.factors, slots) / slots
+        if self.bounded is not None and slots == 1:
+            factors = self.bounded
         least, most = level * self.values.min() / step, self.values.max() / step
 
         def finish(run: Floats, seed: int) -> None:
