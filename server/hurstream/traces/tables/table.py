@@ -232,7 +232,9 @@ def _held_over_gaps(offsets: Floats) -> Floats:
     known = np.flatnonzero(~np.isnan(offsets))
     if not len(known):
         return np.zeros(len(offsets))
-    return offsets[known[(np.searchsorted(known, np.arange(len(offsets)), "right") - 1).clip(0)]]
+    latest = np.searchsorted(known, np.arange(len(offsets)), "right") - 1
+    held: Floats = offsets[known[latest.clip(0)]]
+    return held
 
 
 def _filled(array: pa.Array) -> list[str]:
