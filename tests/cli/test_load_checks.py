@@ -1,8 +1,9 @@
 import pytest
 
 from hurstream.cli.generating.load_checks import warn_if_missed, warn_if_smooth
-from hurstream.cli.specs.packet_options import PacketOptions, Traffic
+from hurstream.cli.specs.packet_options import PacketOptions
 from hurstream.cli.specs.spec_options import SpecOptions
+from hurstream.cli.specs.wanted import Traffic
 
 EVEN, RANDOM = PacketOptions(), PacketOptions(spacing="random")
 

@@ -6,8 +6,8 @@ from typer.testing import CliRunner
 from hurstream.cli.app import build_app
 from hurstream.cli.flags.quantities import parse_count, parse_rate, parse_seconds
 from hurstream.cli.specs.files import read_spec_file, write_spec_file
-from hurstream.cli.specs.packet_options import Traffic
 from hurstream.cli.specs.spec_options import SpecOptions
+from hurstream.cli.specs.wanted import Traffic
 from hurstream.models import parse_spec
 
 

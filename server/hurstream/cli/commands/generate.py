@@ -16,8 +16,9 @@ from hurstream.cli.generating.formats import NAMES, Format, choose_format
 from hurstream.cli.generating.load_checks import packet_amount, warn_if_missed, warn_if_smooth
 from hurstream.cli.generating.token_options import TokenOptions
 from hurstream.cli.output.terminal import note, warn
-from hurstream.cli.specs.packet_options import PacketOptions, Traffic, parse_destination
+from hurstream.cli.specs.packet_options import PacketOptions, parse_destination
 from hurstream.cli.specs.spec_options import SpecOptions
+from hurstream.cli.specs.wanted import Traffic
 
 if TYPE_CHECKING:
     from hurstream.traces.exports.export import Export

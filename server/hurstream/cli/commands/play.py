@@ -12,8 +12,9 @@ from hurstream.cli.generating.load_checks import packet_amount, warn_if_missed, 
 from hurstream.cli.output.terminal import warn
 from hurstream.cli.playing.feed import FeedOptions, Selection, open_feed
 from hurstream.cli.playing.report import reporting
-from hurstream.cli.specs.packet_options import PacketOptions, Traffic, parse_destination
+from hurstream.cli.specs.packet_options import PacketOptions, parse_destination
 from hurstream.cli.specs.spec_options import SpecOptions
+from hurstream.cli.specs.wanted import Traffic
 
 if TYPE_CHECKING:
     from hurstream.models.packets import PacketStream

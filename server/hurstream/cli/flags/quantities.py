@@ -92,12 +92,6 @@ def parse_count(text: str, flag: str = "--count") -> int:
     raise ValueError(f"{flag} needs a whole number such as 1000, 1e6 or 2^20, not {text!r}")
 
 
-def format_seconds(seconds: float) -> str:
-    units = [name for name in ("d", "h", "min", "s", "ms") if seconds >= float(_SECONDS[name])]
-    unit = units[0] if units else "us"
-    return f"{seconds / float(_SECONDS[unit]):.4g} {unit}"
-
-
 def format_rate(per_second: float, unit: str) -> str:
     amount, name = (per_second * 8, "bit/s") if unit == "bytes" else (per_second, f" {unit}/s")
     for prefix in ("", "k", "M", "G"):

@@ -9,7 +9,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from hurstream.cli.output.terminal import progress
-from hurstream.cli.specs.packet_options import PacketOptions, Traffic
+from hurstream.cli.specs.packet_options import PacketOptions
+from hurstream.cli.specs.wanted import Traffic
 
 if TYPE_CHECKING:
     from hurstream.client import Client

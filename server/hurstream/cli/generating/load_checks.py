@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from hurstream.cli.flags.quantities import format_rate
 from hurstream.cli.output.terminal import warn
-from hurstream.cli.specs.packet_options import PacketOptions, Traffic
+from hurstream.cli.specs.packet_options import PacketOptions
 from hurstream.cli.specs.retiming import FIT_AGAIN
+from hurstream.cli.specs.wanted import Traffic
 
 if TYPE_CHECKING:
     from hurstream.models import Spec

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
-from hurstream._arrays import Floats
 from hurstream.cli.flags.groups import Connection
 from hurstream.cli.flags.moments import START_AT_HELP, format_moment, parse_moment
 from hurstream.cli.output.terminal import note
-from hurstream.cli.specs.packet_options import Traffic, shortest
 from hurstream.cli.specs.spec_options import SpecOptions
+from hurstream.cli.specs.wanted import Traffic, shortest
 
 if TYPE_CHECKING:
+    from hurstream._arrays import Floats
     from hurstream.client import Client, StreamInfo
     from hurstream.models import Spec
     from hurstream.players.timekeeping import Timing
@@ -94,7 +94,7 @@ class PlayerInput:
 
         return Timing(self.origin, self.traffic.slots if self.on_clock else None)
 
-    def blocks(self) -> Iterator[Floats]:
+    def blocks(self) -> Iterator["Floats"]:
         """The samples, with a row for each of `rows`."""
         import numpy as np
 
@@ -119,11 +119,11 @@ class PlayerInput:
             pulls = [client.pull(name, count, first + done) for name, first in offsets.items()]
             yield np.array([pull.values for pull in pulls])[order]
 
-    def preview(self) -> Iterator[Floats]:
+    def preview(self) -> Iterator["Floats"]:
         """The same samples at once, without moving a named stream's cursor."""
         return self._computed()
 
-    def _computed(self) -> Iterator[Floats]:
+    def _computed(self) -> Iterator["Floats"]:
         import numpy as np
 
         from hurstream.models import open_stream

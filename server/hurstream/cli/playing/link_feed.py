@@ -9,8 +9,8 @@ import numpy as np
 from hurstream._arrays import Floats
 from hurstream.cli.output.terminal import note
 from hurstream.cli.playing.feed import PlayerInput, Row, Selection
-from hurstream.cli.specs.packet_options import Traffic
 from hurstream.cli.specs.spec_options import SpecOptions
+from hurstream.cli.specs.wanted import Traffic
 from hurstream.models import Spec, parse_spec
 from hurstream.models.fitted.channelled import ChannelledModel
 from hurstream.models.registry import parse_model

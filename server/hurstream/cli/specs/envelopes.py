@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hurstream.cli.flags.quantities import format_seconds, parse_elapsed
+from hurstream.cli.flags.quantities import parse_elapsed
+from hurstream.cli.output.reports import span
 from hurstream.cli.output.terminal import note, progress, warn
 
 if TYPE_CHECKING:
@@ -108,7 +109,7 @@ def _of_trace(trace: "Trace", run_seconds: float | None) -> dict[str, Any]:
     edges = np.append(np.arange(0, count, merged), count)
     factors = np.add.reduceat(values, edges[:-1]) / np.diff(edges) / values.mean()
     note(
-        f"the envelope has {len(factors):,} steps of {format_seconds(merged * slot_seconds)}, from "
+        f"the envelope has {len(factors):,} steps of {span(merged * slot_seconds)}, from "
         f"{factors.min():.3g} to {factors.max():.3g} times the mean rate, and then repeats"
     )
     return {

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from hurstream.cli.flags.quantities import format_rate, format_seconds
+from hurstream.cli.flags.quantities import format_rate
+from hurstream.cli.output.reports import span
 from hurstream.cli.output.terminal import note, warn
 from hurstream.cli.specs.channels import with_channels
 from hurstream.cli.specs.envelopes import sped_up
@@ -107,11 +108,11 @@ def tell_of_slot(keys: Keys, filed_seconds: float, *, rate_given: bool) -> None:
     unit = keys.get("unit") or "bytes"
     if (model := with_channels(keys)) is not None:
         unit = next((amount.unit for amount in model.amounts()), "bytes")
-    slot, rate = format_seconds(seconds), format_rate(mean / seconds, unit)
+    slot, rate = span(seconds), format_rate(mean / seconds, unit)
     if keys.get("trace_slot_seconds") is not None:
         if seconds < (recorded := slot_of(keys, "trace_slot_seconds")):
             note(
-                f"each of the trace's slots of {format_seconds(recorded)} is spread over slots of "
+                f"each of the trace's slots of {span(recorded)} is spread over slots of "
                 f"{slot}: the trace knew nothing finer, so there are no shorter bursts"
             )
     elif rescales(keys):
