@@ -8,4 +8,4 @@ resources:
 images:
   - name: hurstream
     newName: hurstream # where you pushed the image
-    newTag: 1.1.0
+    newTag: 1.2.0
