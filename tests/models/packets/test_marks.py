@@ -234,9 +234,9 @@ def test_a_steady_mean_size_is_that_of_its_cells_requests(octave):
     model = parse_spec(logs.spec("stand-in"))
     cascades = model.mark_cascades(model.mark_means)
     first, (counts, fine, steady) = 160 - cascades.phase(7), np.empty((3, 800))
-    cascades.filler(0, 7)(first, counts)
-    cascades.filler(1, 7)(first, fine)
-    cascades.filler(1, 7, octave)(first + 1, steady[1:])
+    cascades.steps(0, 7)(first, counts)
+    cascades.mark_means(7, [0])(first, fine[None])
+    cascades.mark_means(7, [octave])(first + 1, steady[None, 1:])
     sums, requests = (at.reshape(-1, 2**octave).sum(axis=1) for at in (counts * fine, counts))
     assert steady[1:] == pytest.approx((sums / requests).repeat(2**octave)[1:], rel=1e-5)
 

@@ -102,8 +102,12 @@ class ChannelledModel(FittedModel):
     def filler(self) -> Filler:
         if not self.is_level:
             return super().filler()
-        channel, ratio = self.channels[self._number], self.slot_ratio
-        own = channel.level_filler(self.own_filler(1.0), self.slot_seconds / ratio)
+        channel, ratio, bare = self.channels[self._number], self.slot_ratio, self.own_filler(1.0)
+
+        def own(offset: int, out: Floats) -> None:
+            bare(offset, out)
+            channel.finish_level(self.slot_seconds / ratio, offset, out)
+
         means = Rescaler(self, _UNBOUNDED, own, None, ratio, float(1 / ratio))
 
         def fill(offset: int, out: Floats) -> None:

@@ -8,7 +8,6 @@ from pydantic import Field, model_validator
 from hurstream._arrays import Floats
 from hurstream.models.contract.declared import KeyTable
 from hurstream.models.contract.keys import Key, SpecError
-from hurstream.models.contract.seekable import Filler
 from hurstream.models.contract.spec import MAX_MEAN, Envelope
 from hurstream.models.fitted.base import LARGEST_PACKET, MAX_SAMPLES, TRACE_HURSTS
 from hurstream.models.fitted.mark_tables import check_name
@@ -66,14 +65,9 @@ class Channel(KeyTable):
         """What tables and samples count from, since they hold nothing negative."""
         return min(self.least, 0.0)
 
-    def level_filler(self, own: Filler, slot_seconds: float) -> Filler:
-        """A level in the trace's slots: its own samples, with its cycle and within its range."""
-
-        def fill(offset: int, out: Floats) -> None:
-            own(offset, out)
-            if self.envelope is not None:
-                out *= envelope_factors(self.envelope, slot_seconds, offset, len(out))
-            out += self.origin
-            np.clip(out, self.least, self.most, out=out)
-
-        return fill
+    def finish_level(self, slot_seconds: float, offset: int, own: Floats) -> None:
+        """Give a level's own samples, in the trace's slots, their cycle and their range."""
+        if self.envelope is not None:
+            own *= envelope_factors(self.envelope, slot_seconds, offset, len(own))
+        own += self.origin
+        np.clip(own, self.least, self.most, out=own)

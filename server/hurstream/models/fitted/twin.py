@@ -99,7 +99,7 @@ class TwinModel(ChannelledModel):
     @property
     def table_bytes(self) -> int:
         made = range(self._cascade, self._cascade + len(self.mark_means) + 1)
-        return super().table_bytes + max(map(self._cascades.peak_bytes, made))
+        return super().table_bytes + self._cascades.peak_bytes(made)
 
     @property
     def boosted_top(self) -> float | None:

@@ -21,7 +21,7 @@ from hurstream.models.fitted.channels import Channel
 from hurstream.models.fitted.mark_tables import MAX_MARKS, MAX_NAME, pack_marks
 from hurstream.models.fitted.twin import TwinModel
 from hurstream.models.packets.marks import open_marks
-from hurstream.models.packets.marks.drawn import mean_fillers
+from hurstream.models.packets.marks.drawn import mean_sizes
 from hurstream.models.registry import parse_model
 
 _RANKED = 2**16  # requests of a run, evenly spread, from which percentiles are taken
@@ -118,12 +118,15 @@ def _played_means(counts: Keys, means: list[Keys], octaves: Integers) -> Floats:
     """The mean sizes that the twin gives some of its requests, from stretches far apart."""
     model = parse_model(counts | {"seed": _SEED})
     assert isinstance(model, TwinModel)
-    fillers = [model.filler(), *mean_fillers(model, [*map(Channel.model_validate, means)], octaves)]
-    table = np.empty((len(fillers), _STRETCHES, _STRETCH))
-    for fill, rows in zip(fillers, table, strict=True):
-        for number, row in enumerate(rows):
-            fill(number * _STRIDE, row)
-    requests, *played = table.reshape(len(fillers), -1)
+    counted, sized = (
+        model.filler(),
+        mean_sizes(model, [*map(Channel.model_validate, means)], octaves),
+    )
+    table = np.empty((_STRETCHES, 1 + len(means), _STRETCH))
+    for number, rows in enumerate(table):
+        counted(number * _STRIDE, rows[0])
+        sized(number * _STRIDE, rows[1:])
+    requests, *played = np.hstack(list(table))
     totals = np.cumsum(requests + 1e-9)
     steps = (np.arange(_PLAYED) + 0.5) / _PLAYED * totals[-1]
     return np.asarray(np.transpose(played)[totals.searchsorted(steps)])

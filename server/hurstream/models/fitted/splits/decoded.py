@@ -1,6 +1,7 @@
 """A twin's tables, decoded once for all its runs and channels."""
 
 import functools
+from collections.abc import Sequence
 
 from hurstream._arrays import Floats
 from hurstream.models.contract.keys import SpecError
@@ -31,35 +32,39 @@ class Cascades:
             _BYTES_PER_CHARACTER * len(text) + _BYTES_PER_LEVEL * self.levels for text in texts
         )
 
-    def peak_bytes(self, channel: int) -> int:
-        return self._bytes + (self._joint.scratch_bytes(channel) if channel else SCRATCH_BYTES)
+    def peak_bytes(self, channels: Sequence[int]) -> int:
+        """When these are made together."""
+        return self._bytes + (
+            self._joint.scratch_bytes(channels) if max(channels) else SCRATCH_BYTES
+        )
 
     def phase(self, seed: int) -> int:
         """Where in its top cell a stream starts."""
         return int(seed_rng(seed, _PHASE_CHILD)[0]) % (1 << self.levels)
 
-    def steps(self, channel: int, seed: int, octave: int = 0) -> Filler:
+    def steps(self, channel: int, seed: int) -> Filler:
         phase, joint = self.phase(seed), self._joint
 
         def fill(offset: int, out: Floats) -> None:
             if channel:
-                joint.fill_steps(channel, seed, phase + offset, out, octave)
+                joint.fill_steps(channel, seed, phase + offset, out)
             else:
                 fill_steps(joint.channels[0].forest, seed, phase + offset, out)
 
         return fill
 
-    def filler(self, channel: int, seed: int, octave: int = 0) -> Filler:
-        """A channel's own samples in its unit, without its cycle.
+    def mark_means(self, seed: int, octaves: Sequence[int]) -> Filler:
+        """Fills a row for each mark with its mean size, without its cycle.
 
-        A mark's may stay the same through cells of 2^octave slots, which saves the finer levels.
+        Each stays the same through cells of 2^octave slots, which saves the finer levels.
         """
-        octave = min(octave, self.levels - 1)
-        steps, step = self.steps(channel, seed, octave), self.tables[channel].step / 2**octave
+        phase = self.phase(seed)
+        kept = {mark: min(octave, self.levels - 1) for mark, octave in enumerate(octaves, 1)}
 
         def fill(offset: int, out: Floats) -> None:
-            steps(offset, out)
-            out *= step
+            self._joint.fill_several(kept, seed, phase + offset, out)
+            for row, (mark, octave) in zip(out, kept.items(), strict=True):
+                row *= self.tables[mark].step / 2**octave
 
         return fill
 

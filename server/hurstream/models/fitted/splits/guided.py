@@ -39,6 +39,7 @@ _CHANNEL_KEYS = 256  # clear of a channel's levels, and of those that `hurst` ad
 # closest parent's lean and amount, the guide's slope and lean, and the first channel's lean.
 _LEAN, _AMOUNT, _SLOPE, _GUIDE, _REQUESTS = range(5)
 RECORDED, TOLD = 3, 5
+_NO_SLOTS, _NO_RECORD = np.empty(0), np.empty((RECORDED, 0), np.float32)
 
 
 class Splitter(NamedTuple):
@@ -80,16 +81,20 @@ class Descent:
     def record(self, channel: Splitter, told: Singles, depth: int, record: Singles) -> None:
         _descend(channel, self._cells, told, int(depth), record, _NO_SLOTS)
 
-    def split(self, channel: Splitter, told: Singles, out: Floats, octave: int = 0) -> None:
+    def split(
+        self,
+        channel: Splitter,
+        told: Singles,
+        out: Floats,
+        octave: int = 0,
+        record: Singles = _NO_RECORD,
+    ) -> None:
         """With an `octave`, each slot gets the amount of its cell of 2^octave slots."""
         first, count = cell_range(self._cells.low, self._cells.high, octave)
         cells = np.empty(count) if octave else out
-        _descend(channel, self._cells, told, len(self.starts) - 1 - octave, _NO_RECORD, cells)
+        _descend(channel, self._cells, told, len(self.starts) - 1 - octave, record, cells)
         if octave:
             out[:] = cells.repeat(1 << octave)[self._cells.low - (first << octave) :][: len(out)]
-
-
-_NO_SLOTS, _NO_RECORD = np.empty(0), np.empty((RECORDED, 0), np.float32)
 
 
 def flatten_channel(tables: Tables, number: int) -> Splitter:
@@ -156,7 +161,7 @@ def tell(
 def _descend(
     channel: Splitter, cells: _Cells, told: Singles, depth: int, record: Singles, out: Floats
 ) -> None:
-    """Split `depth` levels. Of `record` and `out`, one is empty."""
+    """Split `depth` levels. Either of `record` and `out` may be empty."""
     levels = len(cells.starts) - 1
     first, count = cell_range(cells.low, cells.high, levels)
     wholes, spare, halves = cells.wholes, cells.wholes, cells.halves
@@ -175,7 +180,7 @@ def _descend(
                 find_leaves(channel.forest, tree, size, cells.features, cells.nodes)
                 word = key + np.uint64(start)
                 _halve(channel, level, size, word, own, new, told, place, cells.nodes)
-                if len(out) == 0:
+                if record.size:
                     _note(size, new, cells.features, record, place)
                 place += size
         following, count = cell_range(cells.low, cells.high, levels - level - 1)
@@ -224,14 +229,15 @@ def _halve(
     place: int,
     leaves: Indices,
 ) -> None:
-    forest, pull = channel.forest, channel.pulls[level]
+    forest, pull, guided = channel.forest, channel.pulls[level], channel.parents[level, 0] >= 0
     floor, ceiling = forest.bounds[2 * level], forest.bounds[2 * level + 1]
     guides, requests = told[_GUIDE][place:], told[_REQUESTS][place:]
     for at in range(size):
         amount, word = own[2 * at + 1], mix(key + np.uint64(2 * at))
         share = draw_share(forest, leaves[at], word)
-        guide = min(max(pull * guides[at], -MOST_GUIDE), MOST_GUIDE)
-        share = share * (1 + guide) / (1 + guide * (2 * share - 1))
+        if guided:
+            guide = min(max(pull * guides[at], -MOST_GUIDE), MOST_GUIDE)
+            share = share * (1 + guide) / (1 + guide * (2 * share - 1))
         if channel.mark:
             left, right = _halve_mark(amount, share, float(requests[at]), floor, ceiling)
         else:

@@ -32,13 +32,16 @@ _SILENCE = 1e-6  # of the mean count: a higher rate may bring requests to a sile
 _MIDDLE = 0.5 + 2.0**-20  # of a slot. At 0.5 it may lie on an edge, where rounding would decide.
 
 
-def mean_fillers(model: TwinModel, means: Sequence[Channel], octaves: Integers) -> list[Filler]:
-    """Each mark's mean size, in the trace's slots."""
-    cascades, seconds = model.mark_cascades(means), model.trace_slot_seconds or model.slot_seconds
-    return [
-        mean.level_filler(cascades.filler(number, model.seed, int(octave)), seconds)
-        for number, (mean, octave) in enumerate(zip(means, octaves, strict=True), 1)
-    ]
+def mean_sizes(model: TwinModel, means: Sequence[Channel], octaves: Integers) -> Filler:
+    """Fills a row for each mark with its mean size, in the trace's slots."""
+    own = model.mark_cascades(means).mark_means(model.seed, octaves.tolist())
+
+    def fill(offset: int, out: Floats) -> None:
+        own(offset, out)
+        for mean, row in zip(means, out, strict=True):
+            mean.finish_level(model.trace_slot_seconds or model.slot_seconds, offset, row)
+
+    return fill
 
 
 @functools.lru_cache(maxsize=4)
@@ -57,9 +60,8 @@ class Drawn:
         self._rows, pools = unpack_marks(model.mark_tables)
         assert pools is not None
         self._pools, self._guides, self._key = pools, _guides(model.mark_tables), key
-        self._fillers = mean_fillers(model, model.mark_means, pools.octaves)
-        cascades = model.mark_cascades(model.mark_means)
-        self._counts, self._least = cascades.filler(0, model.seed), _SILENCE * cascades.means[0]
+        self._mean_sizes = mean_sizes(model, model.mark_means, pools.octaves)
+        self._counts, self._least = model.own_filler(1.0), _SILENCE * model.own_mean()
         self._envelope, self._ratio = model.envelope, model.slot_ratio
         self._seconds = model.trace_slot_seconds or model.slot_seconds  # of the trace's slots
         self._scratch = np.empty(len(pools.means)), np.empty(len(pools.units))
@@ -86,9 +88,7 @@ class Drawn:
             return
         at = window(self._ratio, number * self._block, self._block)
         first, count = at.first % _WRAP, at.slots
-        means = np.empty((len(self._fillers), count))
-        for fill, row in zip(self._fillers, means, strict=True):
-            fill(first, row)
+        self._mean_sizes(first, means := np.empty((len(self._pools.units), count)))
         means /= self._pools.units[:, None]
         requests = np.zeros(count + 1 if self._ratio > 1 else 0)
         if len(requests):
