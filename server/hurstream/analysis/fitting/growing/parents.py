@@ -12,7 +12,7 @@ from hurstream._arrays import Flags, Floats
 from hurstream.models.fitted.splits.splitting import Singles
 from hurstream.models.fitted.splits.twin_tables import MAX_PARENTS, MAX_WEIGHT, Guide
 
-_ANCESTORS = (1, 1, 2, 4, 7, 11)  # from the finest level up
+_ANCESTORS = (1, 1, 2, 3, 5, 8, 11)  # from the finest level up
 _RIDGE = 0.02  # few independent cells make the coarse levels' leans collinear
 _LEAST_GAIN = 0.002  # of the variance of the leans
 
