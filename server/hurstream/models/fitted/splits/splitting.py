@@ -130,9 +130,11 @@ def draw_top(forest: Forest, word: np.uint64) -> float:
 def find_leaves(forest: Forest, tree: int, count: int, features: Singles, nodes: Indices) -> None:
     """Send a group of cells down a tree. `features` has `GROUP` places for each feature."""
     columns, thresholds, following = forest.columns, forest.thresholds, forest.children
-    for at in range(count):
-        nodes[at] = forest.roots[tree]
-    for _ in range(forest.depths[tree]):
+    root = forest.roots[tree]
+    asked, threshold, first = features[columns[root] :], thresholds[root], following[root]
+    for at in range(count):  # all get the same first question, so this runs on vectors
+        nodes[at] = first + np.uint32(asked[at] > threshold)
+    for _ in range(forest.depths[tree] - 1):
         for at in range(count):
             node = nodes[at]
             beyond = features[columns[node] + np.uint64(at)] > thresholds[node]
