@@ -25,7 +25,7 @@ from hurstream.models.packets.marks.drawn import mean_sizes
 from hurstream.models.registry import parse_model
 
 _RANKED = 2**16  # requests of a run, evenly spread, from which percentiles are taken
-_STRETCHES, _STRETCH, _STRIDE, _PLAYED = 256, 4096, 1_000_000_007, 8192
+_STRETCHES, _STRETCH, _STRIDE, _PLAYED = 256, 4096, 1_000_000_007, 2**15
 _SEED = 2**60  # clear of those that the scorecard takes
 
 

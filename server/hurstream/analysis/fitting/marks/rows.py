@@ -17,6 +17,7 @@ from hurstream.models.fitted.mark_tables import (
 _POOLS = 32
 _SIZES = 8192  # in all pools together
 _FEWEST = 128  # requests for each pool
+_LEAST_SHARE = 0.003  # of the requests, in any one
 _ROUNDS, _BALANCING_ROUNDS = 12, 100
 _CLUSTERED = 2**15  # requests
 _RIDGE = 0.01  # of a variance, since one mark may be the sum of others
@@ -35,6 +36,9 @@ def pooled_rows(rows: Floats, drifts: Floats, octaves: Integers, played: Floats)
     places = np.sqrt(drifts / units)
     wanted = min(max(len(rows) // _FEWEST, 1), _POOLS)
     centres = _centres(places[:: len(places) // _CLUSTERED + 1], wanted)
+    # The share of the twin's requests that a tiny pool gets could not be measured, and so not set.
+    filed = np.bincount(vq(places, centres)[0], minlength=len(centres))
+    centres = centres[filed >= _LEAST_SHARE * len(rows)]
     used, members = np.unique(vq(places, centres)[0], return_inverse=True)
     most = _SIZES // max(rows.shape[1], 2) // len(used)
     samples = [_sample(rows[members == pool], units, most) for pool in range(len(used))]
