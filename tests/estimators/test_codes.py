@@ -56,7 +56,7 @@ def test_a_verdict_goes_by_the_code_and_not_by_the_words():
 def test_the_docs_list_every_code():
     package = ROOT / "server" / "hurstream"
     files = [*package.glob("estimators/*.py"), package / "service/monitor/readings.py"]
-    files += [package / f"analysis/{name}.py" for name in ("queues", "sizing", "sources")]
+    files += package.glob("analysis/**/*.py")
     used = set(re.findall(r'Notice\(\s*"(\w+)"', "".join(file.read_text() for file in files)))
     pages = "".join(page.read_text() for page in ROOT.glob("docs/*.md"))
     assert len(used) > 20

@@ -150,7 +150,7 @@ def test_cancelled_calls_give_back_what_they_held(limited, client):
     client.create_stream("edge", FGN)
     client.pull("edge", 20_000)
     with ExitStack() as stack:
-        hold_open(stack, client.generate(BLOCK))
+        hold_open(stack, client.generate(BLOCK, paced=True))  # or it might end in the buffers
         hold_open(stack, client.generate_packets(FGN | {"mean": 1e4}))
         hold_open(stack, client.subscribe("edge", offset=0))
         assert limited.metric("hurstream_reserved_memory_bytes") > 8 * BLOCK["length"]

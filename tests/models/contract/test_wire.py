@@ -12,7 +12,7 @@ from tests.models.variants import each
 
 @each(golden.CASES)
 def test_a_resolved_spec_comes_back_whole(keys):
-    resolved = parse_spec(keys).to_dict()
+    resolved = parse_spec(golden.spec_of(keys)).to_dict()
     assert spec_to_dict(spec_to_message(resolved), strict=True) == resolved
 
 
