@@ -56,7 +56,7 @@ def _forms(name: str) -> Iterator[dict[str, Any]]:
     if "rescaling" in MODELS[name].model_fields:
         for keys in _RESCALED:
             yield _SHAPED | keys
-            yield keys | {"trace_slot_seconds": 0.025}
+            yield keys | {"trace_slot_seconds": 0.025, "mean_changes": [], "mean": 1000}
         yield {"rescaling": _CYCLE, "exact_mean": True, "mean_changes": [], "length": 4096}
     if name == "twin":
         yield {"hurst": 0.8}
