@@ -141,7 +141,7 @@ class LinkSelection(Selection):
 def _pick(run: Spec, name: str) -> Spec:
     """The run itself if it gives that channel, since its changes of mean belong to it."""
     assert isinstance(run, ChannelledModel)
-    return run if name == (run.channel or run.channels[0].name) else run.pick(name)
+    return run if name == run.picked.name else run.pick(name)
 
 
 def _members(client: "Client", name: str) -> dict[str, "StreamInfo"]:

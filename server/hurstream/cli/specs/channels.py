@@ -6,19 +6,26 @@ from typing import TYPE_CHECKING, Any
 from hurstream.cli.output.terminal import note
 
 if TYPE_CHECKING:
+    from hurstream.models.contract.model import Model
     from hurstream.models.fitted.channelled import ChannelledModel
 
 Keys = dict[str, Any]
 
 
+def unshaped(keys: Keys) -> "Model":
+    """The spec without its shaping, which the flags may not have settled yet."""
+    from hurstream.models.registry import parse_model
+
+    return parse_model(keys | dict.fromkeys(("mean_changes", "envelope", "exact_mean")))
+
+
 def with_channels(keys: Keys) -> "ChannelledModel | None":
     """The spec without its shaping, if it has channels."""
     from hurstream.models.fitted.channelled import ChannelledModel
-    from hurstream.models.registry import parse_model
 
     if not keys.get("channels"):
         return None
-    model = parse_model(keys | dict.fromkeys(("mean_changes", "envelope", "exact_mean")))
+    model = unshaped(keys)
     assert isinstance(model, ChannelledModel)
     return model
 
@@ -39,11 +46,9 @@ def chosen_names(keys: Keys, given: Sequence[str]) -> list[str]:
 
 def pick_channel(keys: Keys, name: str) -> None:
     """Changes of mean are a channel's own, so they do not pass to another."""
-    if keys.get("mean_changes") and (model := with_channels(keys)):
-        own = model.channel or model.channels[0].name
-        if name != own:
-            note(f"left out the changes of mean, which are for --channel {own} alone")
-            del keys["mean_changes"]
+    if keys.get("mean_changes") and (model := with_channels(keys)) and name != model.picked.name:
+        note(f"left out the changes of mean, which are for --channel {model.picked.name} alone")
+        del keys["mean_changes"]
     keys["channel"] = name
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from hurstream.cli.flags.quantities import format_rate
 from hurstream.cli.output.reports import span
 from hurstream.cli.output.terminal import note, warn
-from hurstream.cli.specs.channels import with_channels
+from hurstream.cli.specs.channels import unshaped, with_channels
 from hurstream.cli.specs.envelopes import sped_up
 
 Keys = dict[str, Any]
@@ -23,12 +23,10 @@ def slot_of(keys: Mapping[str, Any], name: str = "slot_seconds") -> float:
 
 def own_mean(keys: Keys) -> float:
     """The mean of a sample, also where the model is left to its natural one."""
-    from hurstream.models.registry import parse_model
 
     if isinstance(mean := keys.get("mean"), int | float):
         return mean
-    bare = {"length": 1, "mean_changes": None, "envelope": None, "exact_mean": None}
-    model = parse_model(keys | bare)
+    model = unshaped(keys | {"length": 1})
     return (model.mean or 1.0) if keys.get("channels") else model.expected_mean
 
 
@@ -39,12 +37,10 @@ def rescales(keys: Mapping[str, Any]) -> bool:
 
 def speed_up_cycles(keys: Keys, times: float) -> bool:
     """Run its envelope faster, and those of its channels or marks. False if it has none."""
-    from hurstream.models.registry import parse_model
 
     parts = []
     for name in filter(keys.get, ("channels", "mark_means")):
-        bare = dict.fromkeys(("mean_changes", "envelope", "exact_mean"))
-        parts = keys[name] = parse_model(keys | bare).to_dict()[name]
+        parts = keys[name] = unshaped(keys).to_dict()[name]
     owners = [own for own in (keys, *parts) if own.get("envelope")]
     for own in owners:
         own["envelope"] = sped_up(own["envelope"], times)

@@ -60,8 +60,13 @@ class ChannelledModel(FittedModel):
         return self._means[self._number]
 
     @property
+    def picked(self) -> Channel:
+        """The one of its channels that the stream gives."""
+        return self.channels[self._number]
+
+    @property
     def is_level(self) -> bool:
-        return bool(self.channels) and self.channels[self._number].level
+        return bool(self.channels) and self.picked.level
 
     def pick(self, name: str) -> Self:
         """The same run's channel of that name. Changes of mean are a channel's own, and stay."""
@@ -94,7 +99,7 @@ class ChannelledModel(FittedModel):
     @property
     def expected_mean(self) -> float:
         if self.is_level:
-            return self.own_mean() + self.channels[self._number].origin
+            return self.own_mean() + self.picked.origin
         if self._number == self._leader:
             return super().expected_mean
         return self.own_mean() * float(self.slot_ratio) * self.scale()
@@ -102,7 +107,7 @@ class ChannelledModel(FittedModel):
     def filler(self) -> Filler:
         if not self.is_level:
             return super().filler()
-        channel, ratio, bare = self.channels[self._number], self.slot_ratio, self.own_filler(1.0)
+        channel, ratio, bare = self.picked, self.slot_ratio, self.own_filler(1.0)
 
         def own(offset: int, out: Floats) -> None:
             bare(offset, out)
@@ -172,7 +177,7 @@ class ChannelledModel(FittedModel):
             )
             raise SpecError("channel", problem)
         self._number = names.index(self.channel or names[0])
-        channel = self.channels[self._number]
+        channel = self.picked
         own = {key: getattr(channel, key) for key in ("unit", self.recorded_key, *_OF_A_CHANNEL)}
         if channel.level:
             own |= {"envelope": None, "quantum": None, "rescaling": None, "mean_changes": ()}
@@ -192,13 +197,13 @@ class ChannelledModel(FittedModel):
             own = self._means[amounts[0]] * float(self.slot_ratio)
             self.settle("mean", self.mean or min(max(own, MIN_MEAN), MAX_MEAN))
         if self.expected_mean > 2 * MAX_MEAN:
-            name = self.channels[self._number].name
+            name = self.picked.name
             raise SpecError("mean", f"mean takes that of {name} over {MAX_MEAN:g}; lower it")
 
     def _check_scalable(self, key: str) -> None:
         self.refuse_level("has no rate")
         if not self.own_mean():
-            name = self.channels[self._number].name
+            name = self.picked.name
             raise SpecError(key, f"{name} is always 0, so it has no rate to set")
 
     def _as_given(self) -> Self:
