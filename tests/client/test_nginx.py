@@ -66,10 +66,13 @@ def test_what_the_proxy_refuses_is_named(server, client, name):
     client.create_stream(name, FGN, time.time() + 3600)
     with (
         Nginx(server.address, directives="grpc_read_timeout 1s;") as proxy,
+        proxy.client() as patient,
         proxy.client(retry_seconds=0) as behind,
     ):
+        patient.list_models()
+        # About one try in a hundred on a busy machine loses the status, and is then repeated.
         with pytest.raises(LimitError, match=r"413.*client_max_body_size"):
-            next(behind.generate({"model": "replay", "samples": [1.0] * 140_000}))
+            next(patient.generate({"model": "replay", "samples": [1.0] * 140_000}))
         with pytest.raises(UnavailableError, match=r"504.*grpc_read_timeout"):
             next(behind.subscribe(name, paced=True))
     with (
@@ -77,5 +80,15 @@ def test_what_the_proxy_refuses_is_named(server, client, name):
         Nginx(f"127.0.0.1:{port}") as proxy,
         proxy.client(retry_seconds=0) as behind,
         pytest.raises(UnavailableError, match="no server behind it"),
+    ):
+        behind.list_models()
+
+
+def test_a_page_without_a_telling_status_is_not_called_a_cut_off(server):
+    """A 200 reaches the client as does a 413 or a 502 whose status gRPC has lost."""
+    with (
+        Nginx(server.address, directives='return 200 "hello";') as proxy,
+        proxy.client(retry_seconds=0) as behind,
+        pytest.raises(UnavailableError, match=r"web page.*client_max_body_size.*no server behind"),
     ):
         behind.list_models()

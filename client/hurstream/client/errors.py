@@ -71,6 +71,7 @@ _BY_CODE = {kind.code: kind for kind in HurstreamError.__subclasses__()}
 
 # gRPC tells these faults of the transport from a server's own statuses by its words alone.
 _RESET = re.compile("RST_STREAM|Stream removed")
+_PAGE = "Data frame with END_STREAM"  # a gRPC answer ends with trailers
 _HTTP_STATUS = re.compile(r"http2 header with status: (\d+)")
 _TURNED_AWAY = re.compile("Connection refused|certificate|Verification", re.IGNORECASE)
 
@@ -102,6 +103,11 @@ def _in_transit(code: grpc.StatusCode, details: str, address: str) -> tuple[grpc
         code = grpc.StatusCode.RESOURCE_EXHAUSTED if found[1] == "413" else unavailable
         return code, f"the proxy at {address} answers {found[1]}: {advice}"
     if code in (grpc.StatusCode.INTERNAL, grpc.StatusCode.UNKNOWN) and _RESET.search(details):
+        if _PAGE in details:
+            # gRPC can lose the status of a page that comes while it still sends the request.
+            # The next try most likely brings it.
+            problem = f"if it is a proxy, {_PROXY_ADVICE['413']}, or {_PROXY_ADVICE['502']}"
+            return unavailable, f"{address} answers with a web page, not with gRPC: {problem}"
         problem = "its server has gone, or a proxy has timed it out"
         return unavailable, f"the call to {address} was cut off: {problem} ({cause})"
     if code not in (unavailable, grpc.StatusCode.CANCELLED):  # by a server that is shutting down
