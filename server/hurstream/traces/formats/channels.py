@@ -7,7 +7,7 @@ import numpy as np
 
 from hurstream._arrays import Flags, Floats
 from hurstream.traces.files.cells import Unit, names_a_time, parse_unit
-from hurstream.traces.formats import columns, request_lists, spans, stacks
+from hurstream.traces.formats import columns, request_lists, spans, stacks, summaries
 from hurstream.traces.slotting.rates import integrate
 from hurstream.traces.slotting.whole import Measurements, is_evenly_spaced, to_trace
 from hurstream.traces.tables import names
@@ -31,7 +31,7 @@ class _Channel(NamedTuple):
 def read_channels(table: Table, reading: Reading) -> list[Trace]:
     """A trace for each of `reading.columns`; or, of a log, its requests with those as marks."""
     stacks.pick_rows(table, reading)
-    spans.drop_summaries(table, reading)
+    summaries.drop_covering(table, reading)
     first = None if reading.wants_all(table.names) else reading.columns[0]
     clock = find_clock(table, dataclasses.replace(reading, column=first))
     clock = spans.with_durations(table, clock, reading)
@@ -143,10 +143,15 @@ def _common_rows(channels: list[_Channel], times: Floats | None, reading: Readin
     order = np.arange(len(channels[0].values), dtype=np.float64) if times is None else times
     timed = ~np.isnan(order)
     reading.skip("no_time", int(np.sum(~timed)), "left out {} without a time")
+    amounts = [channel.values[timed] for channel in channels if isinstance(channel.unit, Unit)]
+    if amounts:
+        timed[timed] = summaries.not_totals(
+            amounts, None if times is None else times[timed], reading
+        )
     known = [order[timed & ~np.isnan(channel.values)] for channel in channels]
     late = int(np.argmax([moments.min(initial=np.inf) for moments in known]))
     early = int(np.argmin([moments.max(initial=-np.inf) for moments in known]))
-    rows: Flags = order >= known[late].min(initial=np.inf)
+    rows: Flags = timed & (order >= known[late].min(initial=np.inf))
     rows &= order <= known[early].max(initial=-np.inf)
     if reading.fill == "zero" and not any(isinstance(c.unit, str) for c in channels):
         rows = timed if not reading.difference else rows

@@ -1,12 +1,11 @@
 """What a table means: which column holds the traffic, and whether as samples or packets."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from hurstream.traces.files.cells import Unit
-from hurstream.traces.formats import request_lists, spans, stacks
+from hurstream.traces.formats import request_lists, spans, stacks, summaries
 from hurstream.traces.formats.packet_lists import kind_of_times, read_packets, rows_are_packets
 from hurstream.traces.slotting.rates import integrate
 from hurstream.traces.slotting.whole import (
@@ -63,7 +62,7 @@ def understand(
     Only in a whole table can durations be added up into times.
     """
     stacks.pick_rows(table, reading)
-    spans.drop_summaries(table, reading)
+    summaries.drop_covering(table, reading)
     clock, label, where = find_clock(table, reading), None, reading.where
     if is_whole:
         clock = spans.with_durations(table, clock, reading)
@@ -96,12 +95,12 @@ def understand(
             reading.warn(
                 "blank_lines", skipped, "line", "skipped {} with no value; nan marks a missing one"
             )
-        return Samples(
-            _without_total(Measurements(origin, values, None, unit), reading), None, column, where
-        )
+        values = values[summaries.not_totals([values], None, reading)]
+        return Samples(Measurements(origin, values, None, unit), None, column, where)
     if clock.role == "duration":
-        lengths = read_seconds(table, clock, reading, gaps=True)
-        series = Measurements(origin, values, None, unit)
+        rows = summaries.not_totals([values], None, reading)
+        lengths = read_seconds(table, clock, reading, gaps=True)[rows]
+        series = Measurements(origin, values[rows], None, unit)
         series, slotting = spans.end_to_end(lengths, column, series, reading)
         return slotting(series, reading)
     if reading.input_format not in (None, "samples") or clock.role == "gap":
@@ -119,7 +118,8 @@ def understand(
             return read_packets(table, clock, column, reading)
     stacks.refuse_interleaved(table, clock, reading)
     reading.skip("no_time", int(untimed.sum()), "left out {} without a time")
-    series = _without_total(series, reading)
+    rows = summaries.not_totals([values], times, reading)
+    series = Measurements(origin, values[rows], times[rows], unit)
     return integrate(series, reading) if are_rates else Samples(series, clock, column, where)
 
 
@@ -235,18 +235,3 @@ def _origin(table: Table, column: Column, label: str | None) -> str:
     return (
         f"column {table.name_of(column)} of {table.format}" if table.columns[1:] else table.format
     )
-
-
-def _without_total(series: Measurements, reading: Reading) -> Measurements:
-    """A sum in the last row may have no label to know it by. It may be rounded if it is large."""
-    values, times = series.values, series.times
-    if len(values) <= 8 or not values[-1] > 2 * (largest := np.abs(values[:-1]).max()):
-        return series
-    is_large = values[-1] > 8 * largest
-    if times is not None and not is_large and times[-1] not in (times[0], times[-2]):
-        return series
-    if not np.isclose(values[-1], values[:-1].sum(), rtol=0.005 if is_large else 1e-9):
-        return series
-    reading.skip("summary", 1)
-    reading.warn("summary_rows", 1, "row", "left out {} of totals")
-    return replace(series, values=values[:-1], times=None if times is None else times[:-1])

@@ -1,4 +1,4 @@
-"""Rows that say how long they last: by an interval such as `1.0-2.0`, or by a duration."""
+"""Rows that have no times, but say how long they last."""
 
 import re
 from collections.abc import Callable
@@ -23,25 +23,6 @@ _DURATION = re.compile(
 _OF_A_CALENDAR = re.compile(r"(?:month|day|hour|minute)s?(?: of \w+)?")
 
 
-def drop_summaries(table: Table, reading: Reading) -> None:
-    """A row whose interval covers others sums them up. A test ends with the stub of one."""
-    column = next((column for column in table.columns if column.kind == "interval"), None)
-    if column is None:
-        return
-    starts, ends = table.intervals(column)
-    lengths = ends - starts
-    usual = np.nanmedian(lengths)
-    is_covered = starts < np.fmax.accumulate(np.append(-np.inf, ends[:-1])) - usual / 2
-    is_summary, is_stub = is_covered & (lengths > 1.5 * usual), lengths < usual / 2
-    is_stub &= ends >= np.nanmax(ends)
-    reading.warn("summary_rows", int(is_summary.sum()), "row", "left out {} of totals")
-    reading.warn(
-        "short_intervals", int(is_stub.sum()), "row", "left out {} under half the usual length"
-    )
-    table.keep_rows(~is_summary, "summary")
-    table.keep_rows(~is_stub[~is_summary], "short_interval")
-
-
 def with_durations(table: Table, clock: Column | None, reading: Reading) -> Column | None:
     """The clock, for which durations stand in if there is none: rows then follow one another.
 
@@ -53,7 +34,7 @@ def with_durations(table: Table, clock: Column | None, reading: Reading) -> Colu
         if clock is None or clock not in found or reading.input_format not in (None, "samples"):
             return clock
         rises = np.all(np.diff(table.numbers(clock, reading)[0]) >= 0)
-        is_elapsed = rises and len({*clock.head}) > 1
+        is_elapsed = rises and len({*clock.head[:-1]}) > 1  # the last may be a total
         return clock if is_elapsed else _as_clock(table, clock, reading)
     if clock is not None or reading.time_column or reading.input_format not in (None, "samples"):
         return clock
