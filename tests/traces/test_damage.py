@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 
 from hurstream.traces import TraceError
 from tests.traces.captures import pcap, pcapng
-from tests.traces.formats import test_containers, test_request_lists, test_stacks
+from tests.traces.formats import test_containers
 from tests.traces.formats import test_formats as formats
+from tests.traces.meanings import test_request_lists, test_stacks
 from tests.traces.tables.test_spellings import SPELLINGS
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -15,7 +15,8 @@ import pytest
 from hurstream.traces import TraceError
 from hurstream.traces.files import source
 from hurstream.traces.files.decoding import Text
-from hurstream.traces.formats import recognise, stacks
+from hurstream.traces.formats import recognise
+from hurstream.traces.meanings import stacks
 from hurstream.traces.slotting import whole
 
 MILLION_LINES = b"1\n2\n" * 500_000

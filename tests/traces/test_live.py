@@ -11,8 +11,8 @@ import pytest
 
 from hurstream.traces import TraceError, live
 from hurstream.traces.trace import Reading
-from tests.traces.formats.test_request_lists import LOGS
-from tests.traces.formats.test_stacks import INFLUX, stacked
+from tests.traces.meanings.test_request_lists import LOGS
+from tests.traces.meanings.test_stacks import INFLUX, stacked
 from tests.traces.tables.test_spellings import SPELLINGS
 
 GAINS = np.random.default_rng(1).integers(1000, 2000, 36).tolist()

@@ -1,1 +1,1 @@
-"""What each kind of file means: captures, documents, logs, arrays, events and columns."""
+"""Each kind of file: captures, documents, logs, arrays, workbooks, and pipes of lines."""

@@ -9,8 +9,9 @@ import numpy as np
 from hurstream._arrays import Floats
 from hurstream._notices import Notice, codes
 from hurstream.traces.files.decoding import Text, normalise
-from hurstream.traces.formats import access_logs, stacks
-from hurstream.traces.formats.columns import Samples, understand
+from hurstream.traces.formats import access_logs
+from hurstream.traces.meanings import stacks
+from hurstream.traces.meanings.columns import Samples, understand
 from hurstream.traces.slotting import whole
 from hurstream.traces.slotting.arrivals import Arrivals
 from hurstream.traces.slotting.counters import CUMULATIVE, never_falls
@@ -18,8 +19,8 @@ from hurstream.traces.slotting.repairs import Repairs
 from hurstream.traces.slotting.slotter import Slotter
 from hurstream.traces.tables.dates import DAY, leaves_day_open
 from hurstream.traces.tables.table import Table
-from hurstream.traces.tables.text import BlockCutter, find_cutter
 from hurstream.traces.tables.time_column import read_seconds
+from hurstream.traces.text.cutters import BlockCutter, find_cutter
 from hurstream.traces.trace import ColumnError, NoRowsError, Reading, TraceError
 
 _STEP_EVIDENCE = 4  # rows with times, to find their step and to see whether series are stacked

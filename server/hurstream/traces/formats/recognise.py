@@ -53,7 +53,7 @@ def _read_unwrapped(source: Source, reading: Reading, file_name: str) -> Trace:
     with _contents(source, reading) as contents:
         if isinstance(contents, Measurements):
             return to_trace(contents, reading)
-        from hurstream.traces.formats.columns import interpret
+        from hurstream.traces.meanings.columns import interpret
 
         return interpret(contents, reading, file_name)
 
@@ -64,7 +64,7 @@ def read_several(source: Source, reading: Reading) -> list[Trace]:
     with open_contents(source, reading) as contents:
         if isinstance(contents, Measurements):
             raise TraceError(f"{contents.origin} has no columns: give one --column at most")
-        from hurstream.traces.formats.channels import read_channels
+        from hurstream.traces.meanings.channels import read_channels
 
         return read_channels(contents, reading)
 
@@ -112,7 +112,7 @@ def _contents(source: Source, reading: Reading) -> Iterator["Table | Measurement
 
 def _text_table(text: Text, reading: Reading) -> "Table":
     from hurstream.traces.formats import access_logs
-    from hurstream.traces.tables.text import read_table
+    from hurstream.traces.text.cutters import read_table
 
     if pattern := access_logs.log_pattern(next(text.blocks(), b"")):
         return access_logs.read_matches(text, pattern, "an access log", reading, "request")

@@ -1,1 +1,1 @@
-"""Text to columns: the layout from the first lines, the bulk through pyarrow, dates and clocks."""
+"""Columns of cells, and their names, numbers, dates and times."""

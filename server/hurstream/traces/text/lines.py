@@ -4,10 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from hurstream.traces.tables import commas
-from hurstream.traces.tables.layout import Layout
 from hurstream.traces.tables.picks import is_picked
 from hurstream.traces.tables.rows import COMMENT, WHOLE_LINE, TextRow, is_datum, kind_of, split_rows
+from hurstream.traces.text import commas
+from hurstream.traces.text.layout import Layout
 from hurstream.traces.trace import Reading, TraceError, quoted
 
 _RULE = re.compile(r"[-=+_*:| ]{3,}")

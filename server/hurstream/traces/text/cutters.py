@@ -13,15 +13,15 @@ from hurstream._arrays import Flags
 from hurstream.traces.files.decoding import Text
 from hurstream.traces.tables import arrow
 from hurstream.traces.tables.arrow import RowBatch
-from hurstream.traces.tables.dialects import Dialect, find_dialect
-from hurstream.traces.tables.layout import Layout, find_layout
-from hurstream.traces.tables.lines import LineSorter
 from hurstream.traces.tables.rows import (
     WHOLE_LINE,
     kind_of,
 )
-from hurstream.traces.tables.shapes import SUMMARY_WORDS
 from hurstream.traces.tables.table import Table
+from hurstream.traces.text.dialects import Dialect, find_dialect
+from hurstream.traces.text.layout import Layout, find_layout
+from hurstream.traces.text.lines import LineSorter
+from hurstream.traces.text.shapes import SUMMARY_WORDS
 from hurstream.traces.trace import Reading
 
 WIRESHARK_LIST = "a Wireshark packet list"

@@ -8,7 +8,7 @@ import numpy as np
 
 from hurstream._arrays import Floats, Integers
 from hurstream.traces.files.cells import Unit
-from hurstream.traces.formats import marks, stacks
+from hurstream.traces.meanings import marks, stacks
 from hurstream.traces.slotting import binning
 from hurstream.traces.slotting.whole import distinct, is_evenly_spaced
 from hurstream.traces.tables.column import Column

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from hurstream.traces.files import cells
-from hurstream.traces.tables import commas
 from hurstream.traces.tables.names import role_of
 from hurstream.traces.tables.picks import Picks, find_picks, is_picked
 from hurstream.traces.tables.rows import (
@@ -19,8 +18,9 @@ from hurstream.traces.tables.rows import (
     kind_of,
     split_rows,
 )
-from hurstream.traces.tables.separators import find_separator
-from hurstream.traces.tables.shapes import Shape
+from hurstream.traces.text import commas
+from hurstream.traces.text.separators import find_separator
+from hurstream.traces.text.shapes import Shape
 from hurstream.traces.trace import NoRowsError, Pairs, Reading, TraceError, listed, quoted
 
 _MAX_HEAD_BYTES = 1 << 23

@@ -7,7 +7,7 @@ import numpy as np
 
 from hurstream._arrays import Flags, Floats
 from hurstream.traces.files.cells import Unit, names_a_time, parse_unit
-from hurstream.traces.formats import columns, request_lists, spans, stacks, summaries
+from hurstream.traces.meanings import columns, request_lists, spans, stacks, summaries
 from hurstream.traces.slotting.rates import integrate
 from hurstream.traces.slotting.whole import Measurements, is_evenly_spaced, to_trace
 from hurstream.traces.tables import names

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hurstream.traces.files.cells import Unit
-from hurstream.traces.formats import request_lists, spans, stacks, summaries
-from hurstream.traces.formats.packet_lists import kind_of_times, read_packets, rows_are_packets
+from hurstream.traces.meanings import request_lists, spans, stacks, summaries
+from hurstream.traces.meanings.packet_lists import kind_of_times, read_packets, rows_are_packets
 from hurstream.traces.slotting.rates import integrate
 from hurstream.traces.slotting.whole import (
     Measurements,

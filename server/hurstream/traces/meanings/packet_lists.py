@@ -6,8 +6,8 @@ import numpy as np
 
 from hurstream._arrays import Flags, Floats, Integers
 from hurstream.traces.exports.mahimahi import OPPORTUNITY_BYTES
-from hurstream.traces.formats.marks import with_marks
-from hurstream.traces.formats.stacks import warn_of_kinds
+from hurstream.traces.meanings.marks import with_marks
+from hurstream.traces.meanings.stacks import warn_of_kinds
 from hurstream.traces.slotting.binning import (
     PacketBatch,
     bin_packets,
@@ -19,8 +19,8 @@ from hurstream.traces.slotting.counters import never_falls
 from hurstream.traces.slotting.whole import distinct, is_evenly_spaced
 from hurstream.traces.tables.column import Column
 from hurstream.traces.tables.table import Table
-from hurstream.traces.tables.text import WIRESHARK_LIST
 from hurstream.traces.tables.time_column import read_seconds
+from hurstream.traces.text.cutters import WIRESHARK_LIST
 from hurstream.traces.trace import Reading, Trace, TraceError, duration
 
 _MAHIMAHI_NAME = re.compile(r"mahimahi|\.(up|down|mm|mahi)(\.\w+)?$", re.IGNORECASE)
