@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from statistics import median
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from tests.servers import Server, wait_for
 
 TRAFFIC = {"model": "fgn", "hurst": 0.8, "mean": 12_500, "std": 10_000, "seed": 1}
 SERIES, WINDOW = 1000, 2**16
-STREAMS, SECONDS, ROUNDS = 200, 20, 3
+STREAMS, SECONDS, ROUNDS = 200, 20, 5
 CAPACITY = "\nhurstream_capacity_needed{"
 
 
@@ -47,30 +46,37 @@ def _served(values: np.ndarray) -> Iterator[Figure]:
     pushed = [f"link-{number:04}" for number in range(SERIES)]
     paced = [f"paced-{number}" for number in range(STREAMS)]
 
-    def lateness() -> float:
-        with scraping(server.http_url):
-            return median(p99_lateness_ms(server.address, paced, SECONDS) for _ in range(ROUNDS))
+    def lateness(of: Server) -> float:
+        with scraping(of.http_url):
+            return p99_lateness_ms(of.address, paced, SECONDS)
 
     def scrape() -> None:
         assert server.get("/metrics").count(CAPACITY) == SERIES
 
-    with Server() as server, server.client() as client:
+    # The pusher takes its share of the cores whichever server paces, so the control is one without
+    # series, timed while the pushing goes on.
+    with Server() as server, Server() as empty, server.client() as client, empty.client() as other:
         for name in paced:
-            client.create_stream(name, {"model": "fgn", "hurst": 0.8})
-        alone = lateness()
+            for each in (client, other):
+                each.create_stream(name, {"model": "fgn", "hurst": 0.8})
         for first, name in enumerate(pushed):
             client.push(name, values[first : first + WINDOW], slot_seconds=15, unit="bytes")
         wait_for(lambda: server.get("/metrics").count(CAPACITY) == SERIES, 300)
-        with following(server, pushed, float(values.mean())):
+        runs, mean = [], float(values.mean())
+        for _ in range(ROUNDS):
+            idle = lateness(server)
+            with following(server, pushed, mean):
+                runs.append((idle, lateness(empty), lateness(server)))
+        with following(server, pushed, mean):
             yield timed(f"A scrape of {SERIES:,} pushed series with full windows", scrape, 0.3)
             yield timed("Their table, sorted", lambda: server.get("/live.json?sort=ratio"), 0.5)
-            beside = lateness()
+    idle, control, beside = np.median(runs, axis=0).tolist()
     yield Figure(
-        f"p99 lateness of {STREAMS} paced streams beside them",
-        beside,
-        "ms",
-        at_most=max(10.0, 2 * alone),
-        detail=f"{alone:.2g} ms without them; each the median of {ROUNDS} runs",
+        f"p99 lateness of {STREAMS} paced streams beside them, over a server's without series",
+        beside / control,
+        "×",
+        at_most=1.25,
+        detail=f"{beside:.2g} and {control:.2g} ms; {idle:.2g} ms while nobody pushes",
     )
 
 
