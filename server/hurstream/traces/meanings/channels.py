@@ -144,10 +144,10 @@ def _common_rows(channels: list[_Channel], times: Floats | None, reading: Readin
     timed = ~np.isnan(order)
     reading.skip("no_time", int(np.sum(~timed)), "left out {} without a time")
     amounts = [channel.values[timed] for channel in channels if isinstance(channel.unit, Unit)]
-    if amounts:
-        timed[timed] = summaries.not_totals(
-            amounts, None if times is None else times[timed], reading
-        )
+    others = summaries.not_totals(amounts, None if times is None else times[timed], reading)
+    kept = np.flatnonzero(timed)[others]
+    timed[:] = False
+    timed[kept] = True
     known = [order[timed & ~np.isnan(channel.values)] for channel in channels]
     late = int(np.argmax([moments.min(initial=np.inf) for moments in known]))
     early = int(np.argmin([moments.max(initial=-np.inf) for moments in known]))

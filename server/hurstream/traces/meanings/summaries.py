@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hurstream._arrays import Flags, Floats
+from hurstream._arrays import Floats
 from hurstream.traces.tables.table import Table
 from hurstream.traces.trace import Reading
 
@@ -27,17 +27,15 @@ def drop_covering(table: Table, reading: Reading) -> None:
     table.keep_rows(~is_stub[~is_summary], "short_interval")
 
 
-def not_totals(amounts: list[Floats], times: Floats | None, reading: Reading) -> Flags:
+def not_totals(amounts: list[Floats], times: Floats | None, reading: Reading) -> slice:
     """Every row, but for a first or last one that is the sum of the others in some column."""
-    rows = np.ones(len(amounts[0]), dtype=bool)
-    for end, order in ((-1, np.s_[:]), (0, np.s_[::-1])):
-        moments = None if times is None else times[order]
-        if any(_ends_in_total(values[order], moments) for values in amounts):
-            rows[end] = False
+    for rows, step in ((slice(-1), 1), (slice(1, None), -1)):
+        moments = None if times is None else times[::step]
+        if any(_ends_in_total(values[::step], moments) for values in amounts):
             reading.skip("summary", 1)
             reading.warn("summary_rows", 1, "row", "left out {} of totals")
-            break
-    return rows
+            return rows
+    return slice(None)
 
 
 def _ends_in_total(values: Floats, times: Floats | None) -> bool:
