@@ -42,3 +42,14 @@ def test_a_burst_at_either_end_is_traffic(read, place):
     values = [*RX[:place], round(1.1 * sum(RX)), *RX[place:]]
     trace = read(values)
     assert (trace.values.tolist(), trace.warnings) == (values, ())
+
+
+def test_a_long_interval_on_top_of_rows_that_run_backwards_is_traffic(read):
+    rows = [f"{at}.0-{at + 1}.0,{RX[at]}" for at in reversed(range(39))]
+    trace = read(["interval,rx", f"39.0-42.0,{RX[39]}", *rows], column="rx")
+    assert (trace.values.tolist(), trace.lines_used) == (RX, 40)
+
+
+def test_the_last_of_two_elapsed_times_is_no_total(read):
+    trace = read(["duration_ms,rx", "0,5", "1000,7"], column="rx", time_column="duration_ms")
+    assert (trace.values.tolist(), trace.slot_seconds) == ([5, 7], 1)

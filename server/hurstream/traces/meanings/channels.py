@@ -145,9 +145,7 @@ def _common_rows(channels: list[_Channel], times: Floats | None, reading: Readin
     reading.skip("no_time", int(np.sum(~timed)), "left out {} without a time")
     amounts = [channel.values[timed] for channel in channels if isinstance(channel.unit, Unit)]
     others = summaries.not_totals(amounts, None if times is None else times[timed], reading)
-    kept = np.flatnonzero(timed)[others]
-    timed[:] = False
-    timed[kept] = True
+    timed[np.delete(np.flatnonzero(timed), others)] = False
     known = [order[timed & ~np.isnan(channel.values)] for channel in channels]
     late = int(np.argmax([moments.min(initial=np.inf) for moments in known]))
     early = int(np.argmin([moments.max(initial=-np.inf) for moments in known]))

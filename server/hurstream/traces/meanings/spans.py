@@ -34,7 +34,8 @@ def with_durations(table: Table, clock: Column | None, reading: Reading) -> Colu
         if clock is None or clock not in found or reading.input_format not in (None, "samples"):
             return clock
         rises = np.all(np.diff(table.numbers(clock, reading)[0]) >= 0)
-        is_elapsed = rises and len({*clock.head[:-1]}) > 1  # the last may be a total
+        cells = clock.head[:-1] if len(clock.head) > 8 else clock.head  # without a possible total
+        is_elapsed = rises and len({*cells}) > 1
         return clock if is_elapsed else _as_clock(table, clock, reading)
     if clock is not None or reading.time_column or reading.input_format not in (None, "samples"):
         return clock

@@ -16,7 +16,7 @@ def drop_covering(table: Table, reading: Reading) -> None:
     lengths = ends - starts
     usual = np.nanmedian(lengths)
     is_covered = starts < np.fmax.accumulate(np.append(-np.inf, ends[:-1])) - usual / 2
-    is_covered[0] = ends[0] > starts[-1] + usual / 2  # a summary above its rows
+    is_covered[0] = starts[0] <= starts[-1] < ends[0] - usual / 2  # a summary above its rows
     is_summary, is_stub = is_covered & (lengths > 1.5 * usual), lengths < usual / 2
     is_stub &= ends >= np.nanmax(ends)
     reading.warn("summary_rows", int(is_summary.sum()), "row", "left out {} of totals")
